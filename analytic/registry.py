@@ -1,0 +1,48 @@
+"""The methods by name, and `solve`."""
+
+import functools
+from importlib.metadata import entry_points
+from typing import Any
+
+from ..model import Queue
+from ..model.errors import InputError, quote, unknown
+from .answer import Method
+from .solution import Solution
+
+# The first line of a method's docstring is its entry in `queueaudit methods`.
+METHODS: dict[str, Method] = {}
+
+
+@functools.cache
+def installed_methods() -> dict[str, Any]:
+    """The entry points that other packages offer, not yet loaded. They cannot replace a built-in method."""
+    found = {point.name.lower(): point for point in entry_points(group="queueaudit.methods")}
+    return {name: point for name, point in found.items() if name not in METHODS}
+
+
+def find_method(name: str) -> Method:
+    """The built-in or installed method of this name, in any letter case."""
+    key = name.strip().lower()
+    for spelling in (key, key.replace("_", "-")):
+        if spelling in METHODS:
+            return METHODS[spelling]
+    if key not in installed_methods():
+        raise unknown("method", name, [*METHODS, *installed_methods()])
+    try:
+        return installed_methods()[key].load()
+    except Exception as error:
+        raise InputError(f"the installed method {name!r} cannot be loaded: {error!r}") from error
+
+
+def solve(queue: Queue, method: str | Method = "auto", **options: Any) -> Solution:
+    """Solve `queue` by a named method or by any function of a queue, to which `options` are passed on.
+
+    Raises `NotApplicable` if the queue is outside the method's domain, and `UnstableQueue` if it has no steady state.
+    """
+    if not isinstance(queue, Queue):
+        raise InputError(f"expected a Queue, got {quote(queue)}")
+    function = find_method(method) if isinstance(method, str) else method
+    if not callable(function):
+        raise InputError(f"a method is a name or a function, got {quote(method)}")
+    queue.require_stable()
+    return Solution(queue, function(queue, **options))
