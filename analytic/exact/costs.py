@@ -15,7 +15,7 @@ from .chain import phases
 from .elimination import acyclic_order
 from .relaxation import HISTORY
 
-_FLOPS = 6e10
+_FLOPS = 3e10
 _CALL = 2.5e-6  # one small NumPy operation
 _ENTRY = 1.5e-9  # one entry of a pass over an array
 

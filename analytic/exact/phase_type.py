@@ -84,7 +84,7 @@ def answer_from(chain: Chain, steady: Steady) -> dict[str, Any]:
     if not np.isfinite(list(totals.values())).all():
         raise NotApplicable("the rates of the queue are too far apart for floating point")
     answer = metrics(queue, **{name: total / mass for name, total in totals.items()})
-    if tail is not None:
+    if tail is not None and steady.first < LONGEST_PMF:
         answer["pmf"] = np.concatenate([np.zeros(steady.first), pmf / mass, tail])
     if answer["p_wait"] == 0:
         answer["wait_sf"] = never_waits

@@ -20,7 +20,7 @@ from .phase_type import answer_from, log_decay
 from .poisson_input import constant_service, fourier_points, single_server, single_server_limited
 from .relaxation import relax
 from .renewal_input import exponential_service, ticks_to_empty
-from .totals import geometric_length, metrics, never_waits
+from .totals import LONGEST_PMF, geometric_length, metrics, never_waits
 from .transforms import Transforms
 
 MAX_SECONDS = 60.0
@@ -113,8 +113,10 @@ def _classical_routes(queue: Queue, poisson: bool, exponential: bool) -> list[_R
         routes.append(_Route(name, Cost(seconds, memory), functools.partial(solve, queue)))
 
     if math.isinf(c):
-        add("infinite servers, by Little's law", 1e-4, 0, _infinite_servers)
+        add("infinite servers, by Little's law", 1e-4, 0, _nobody_waits)
         return routes
+    if queue.arrival.cv == queue.service.cv == 0 and queue.load <= 1 + 1e-12:
+        add("D/D/c, in which nobody waits", 1e-4, 0, _nobody_waits)
     if poisson and room is None and queue.service.cv == 0:
         points = fourier_points(queue)
         add("M/D/c", 5e-4 + points * (2e-7 + 2e-9 * math.sqrt(c)), 100 * points, constant_service)
@@ -140,9 +142,11 @@ def _terms_seconds(law: Distribution, terms: float, transforms: float) -> float:
     return (3e-6 + 3e-10 * order**2) * terms + (2e-5 + cubic) * transforms
 
 
-def _infinite_servers(queue: Queue) -> dict[str, Any]:
+def _nobody_waits(queue: Queue) -> dict[str, Any]:
     rate = queue.arrival.rate
     answer = metrics(queue, busy=rate * queue.service.mean, waiting=0.0, prompt=rate, delayed=0.0)
+    if queue.arrival.cv == queue.service.cv == 0 and (present := answer["mean_in_system"]) < LONGEST_PMF:
+        answer["pmf"] = np.trim_zeros(np.maximum(1 - np.abs(np.arange(present + 1) - round(present, 12)), 0), "b")
     return {**answer, "wait_sf": never_waits}
 
 

@@ -1,0 +1,103 @@
+"""Small phase-type laws that stand in for other laws in a queue.
+
+Three moments describe a concentrated law well and a dispersed one badly: the third moment of a lognormal law is set by
+times too rare to matter, and no moment sees the bursts of near-zero gaps in a gamma law. What a queue responds to is
+the Laplace transform over the range of its own rates. So a dispersed law gets the Coxian law (phases in a row, with a
+chance of ending after each) that is closest in
+
+    log(1 / φ(s) - 1),    φ(s) = (1 - E[exp(-s X)]) / (s E[X]),
+
+over several decades of s. The mean is kept exactly, and as s falls to 0 this quantity becomes the second moment.
+"""
+
+import functools
+import math
+
+import numpy as np
+from scipy.optimize import leastsq
+
+from ..model import Distribution, PhaseType, fit
+from ..model.errors import Floats, InputError
+from .answer import NotApplicable
+from .exact.transforms import Transforms
+
+_DISPERSED = 0.55  # the cv from which a few phases can follow a shape
+_POINTS = 24
+_FASTEST = 20.0  # the largest s, times the mean
+
+
+def surrogate(law: Distribution, shape_phases: int, most_phases: int) -> Distribution:
+    """A law of `shape_phases` that follows a dispersed law, or one of up to `most_phases` with its first moments."""
+    if law.cv >= _DISPERSED:
+        try:
+            return _by_shape(law, shape_phases)
+        except NotApplicable:
+            pass  # a law without a usable transform still has moments
+    cv = min(max(law.cv, most_phases**-0.5), 1000.0)
+    if cv == law.cv:
+        # The skewness of the two-moment fit is near 2 cv. One that needs too many phases is moved towards that.
+        for share in (1.0, 0.5):
+            try:
+                found = fit(mean=law.mean, cv=cv, skewness=share * min(law.skewness, 100 * cv) + (1 - share) * 2 * cv)
+            except InputError:
+                continue
+            if getattr(found, "order", math.inf) <= most_phases:
+                return found
+    return fit(mean=law.mean, cv=cv)
+
+
+@functools.lru_cache(maxsize=256)
+def _by_shape(law: Distribution, order: int) -> PhaseType:
+    transforms, residual_life = Transforms(law), (1 + law.cv**2) / 2
+    slowest = max(0.03 / residual_life**1.5, 1e-5)
+    s = np.geomspace(slowest, _FASTEST, _POINTS)
+    targets = [math.log(law.mean / transforms.discounted_mean(point / law.mean) - 1) for point in s]
+    # Rounded, the same shape in another time unit is the same problem, with the same answer.
+    rates, going_on = _coxian(order, round(slowest, 12), tuple(np.round(targets, 8)), round(residual_life, 8))
+    moves = np.diag(rates[:-1] * going_on, k=1) - np.diag(rates)
+    return PhaseType(alpha=np.eye(order)[0], T=moves / law.mean)
+
+
+def _unpacked(parameters: Floats) -> tuple[Floats, Floats, Floats]:
+    """For each row of parameters: the rates that give mean 1, the chances of going on, and the share of each phase."""
+    order = (parameters.shape[1] + 1) // 2
+    bounded = np.clip(parameters, -20, 20)
+    rates, going_on = np.exp(bounded[:, :order]), 1 / (1 + np.exp(-bounded[:, order:]))
+    stays = np.cumprod(np.column_stack([np.ones(len(rates)), going_on]), axis=1) / rates
+    mean = stays.sum(axis=1, keepdims=True)
+    return rates * mean, going_on, stays / mean
+
+
+@functools.lru_cache(maxsize=256)
+def _coxian(order: int, slowest: float, targets: tuple[float, ...], residual_life: float) -> tuple[Floats, Floats]:
+    s, wanted = np.geomspace(slowest, _FASTEST, _POINTS), np.array(targets)
+    weights = 1 / np.sqrt(1 + s / 2)  # a queue averages over what is much faster than the mean
+
+    def misfits(parameters: Floats, start: Floats) -> Floats:
+        rates, _, shares = _unpacked(parameters)
+        passed = np.cumsum(np.log1p(s[:, None] / rates[:, None, :]), axis=2)
+        rest = (shares[:, None, :] * -np.expm1(-passed)).sum(axis=2)
+        columns = [weights * (np.log(rest / (1 - rest)) - wanted), 1e-4 * (parameters - start)]
+        if math.isfinite(residual_life):
+            life = (shares * np.cumsum(1 / rates, axis=1)).sum(axis=1, keepdims=True)
+            columns.append(3 * np.log(life / residual_life))
+        return np.hstack(columns)
+
+    def jacobian(point: Floats, start: Floats) -> Floats:
+        rows = misfits(point + 1e-6 * np.eye(len(point) + 1, len(point)), start)
+        return (rows[:-1] - rows[-1]).T / 1e-6
+
+    candidates = []
+    spread = math.log(1 + 2 * min(residual_life, 100))
+    for width, logit in ((0.5 * spread, 2.0), (2 * spread, 0.0), (3 * spread, -1.5)):  # the fit has local minima
+        start = np.concatenate([np.linspace(width, 0, order), np.full(order - 1, logit)])
+        with np.errstate(all="ignore"):
+            point = leastsq(
+                lambda x, x0: misfits(x[None], x0)[0], start, (start,), jacobian, True, ftol=1e-5, maxfev=100
+            )[0]
+            candidates.append((np.nan_to_num(np.square(misfits(point[None], point)).sum(), nan=math.inf), point))
+    misfit, best = min(candidates, key=lambda candidate: candidate[0])
+    if not misfit < 1:
+        raise NotApplicable("no small Coxian law has this shape")
+    rates, going_on, _ = _unpacked(best[None])
+    return rates[0], going_on[0]
