@@ -7,10 +7,15 @@ from typing import Any
 from ..model import Queue
 from ..model.errors import InputError, quote, unknown
 from .answer import Method
+from .exact import exact
+from .reduced_state import reduced_state
 from .solution import Solution
 
 # The first line of a method's docstring is its entry in `queueaudit methods`.
-METHODS: dict[str, Method] = {}
+METHODS: dict[str, Method] = {
+    "exact": exact,
+    "reduced-state": reduced_state,
+}
 
 
 @functools.cache
