@@ -52,7 +52,7 @@ class Distribution(ABC):
 
     def _define(self, spelled: Mapping[str, Any], **identity: Any) -> None:
         """Record the arguments as they were given and, where several spellings mean one law, their normal form."""
-        self.__dict__.update(_factory=type(self), _arguments=dict(spelled), _identity=identity or dict(spelled))
+        vars(self).update(_factory=type(self), _arguments=dict(spelled), _identity=identity or dict(spelled))
 
     _factory: Callable[..., "Distribution"]
     _arguments: dict[str, Any]

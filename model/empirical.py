@@ -79,7 +79,7 @@ class Empirical(Distribution):
 
     def scaled(self, factor: float) -> "Empirical":
         law = Empirical(values=self._measured, mean=self.mean * factor)
-        law.__dict__["_arguments"] = {**self._arguments, "mean": self.mean * factor}
+        vars(law)["_arguments"] = {**self._arguments, "mean": self.mean * factor}
         return law
 
     def __repr__(self) -> str:

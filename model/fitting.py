@@ -35,7 +35,7 @@ def fit(
         law = _two_moments(first, checked_cv(cv))
     else:
         law = _three_moments(first, checked_cv(cv), real("skewness", skewness))
-    law.__dict__.update(_factory=fit, _arguments={"mean": mean, "rate": rate, "cv": cv, "skewness": skewness})
+    vars(law).update(_factory=fit, _arguments={"mean": mean, "rate": rate, "cv": cv, "skewness": skewness})
     return law
 
 

@@ -40,7 +40,7 @@ class PhaseType(Distribution):
             raise InputError(
                 f"T needs a negative diagonal, no negative rate off it and no row with a positive sum, got {quote(T)}"
             )
-        self.__dict__["_matrices"] = start, rates
+        self._matrices = start, rates
         ends = self.exit_rates > 0
         while (reached := (moves[:, ends].sum(axis=1) > 0) & ~ends).any():
             ends |= reached

@@ -1,0 +1,91 @@
+"""The simulators that the fast engine is compared with. Each runs a queue for a time and gives its mean number."""
+
+import os
+import random
+
+import numpy as np
+import simpy
+
+from queueaudit.model import Exponential, HyperExponential
+
+
+def _drawer(law, rng):
+    """A scalar sampler, as a hand-written model would have."""
+    if isinstance(law, Exponential):
+        rate = law.rate
+        return lambda: rng.expovariate(rate)
+    if isinstance(law, HyperExponential):
+        first, (fast, slow) = float(law.probs[0]), law.rates.tolist()
+        return lambda: rng.expovariate(fast if rng.random() < first else slow)
+    shape, scale = law.k, law.mean / law.k
+    return lambda: rng.gammavariate(shape, scale)
+
+
+def plain_simpy(queue, customers, seed):
+    """The usual SimPy model: a Resource, and a process for each customer."""
+    rng, env = random.Random(seed), simpy.Environment()
+    gap, service = _drawer(queue.arrival, rng), _drawer(queue.service, rng)
+    servers, room, response = simpy.Resource(env, queue.servers), queue.capacity or float("inf"), [0.0]
+
+    def customer():
+        arrived = env.now
+        with servers.request() as turn:
+            yield turn
+            yield env.timeout(service())
+        response[0] += env.now - arrived
+
+    def source():
+        for _ in range(customers):
+            yield env.timeout(gap())
+            if servers.count + len(servers.queue) < room:
+                env.process(customer())
+
+    env.run(env.process(source()))
+    return response[0] / env.now
+
+
+def ciw_simulator(queue, customers, seed):
+    import ciw
+
+    def law(ours):
+        if isinstance(ours, Exponential):
+            return ciw.dists.Exponential(ours.rate)
+        draw = _drawer(ours, random.Random(f"{seed} {ours}"))  # several times faster than Ciw's own phase-type laws
+        return type("Law", (ciw.dists.Distribution,), {"sample": lambda self, t=None, ind=None: draw()})()
+
+    network = ciw.create_network(
+        arrival_distributions=[law(queue.arrival)],
+        service_distributions=[law(queue.service)],
+        number_of_servers=[queue.servers],
+        queue_capacities=[queue.capacity - queue.servers if queue.capacity else float("inf")],
+    )
+    ciw.seed(seed)
+    run = ciw.Simulation(network)
+    run.simulate_until_max_customers(customers, method="Arrive")
+    served = run.get_all_records(only=["service"])
+    return sum(record.exit_date - record.arrival_date for record in served) / run.current_time
+
+
+def line_ldes(queue, customers, seed):
+    """LINE's compiled simulator. Its `samples` are service completions."""
+    os.environ["LINE_CLI_DOWNLOAD"] = "0"
+    import line_solver as line
+
+    def law(ours):
+        if isinstance(ours, Exponential):
+            return line.Exp(ours.rate)
+        if isinstance(ours, HyperExponential):
+            return line.HyperExp(float(ours.probs[0]), *ours.rates.tolist())
+        return line.Erlang(ours.k / ours.mean, ours.k)
+
+    model = line.Network("queue")
+    source, station = line.Source(model, "source"), line.Queue(model, "station", line.SchedStrategy.FCFS)
+    sink, jobs = line.Sink(model, "sink"), line.OpenClass(model, "jobs")
+    source.setArrival(jobs, law(queue.arrival))
+    station.setService(jobs, law(queue.service))
+    station.setNumberOfServers(queue.servers)
+    if queue.capacity:
+        station.setCapacity(queue.capacity)
+    model.link(line.Network.serialRouting(source, station, sink))
+    solver = line.SolverLDES(model, samples=customers, seed=seed, verbose=False)
+    return float(np.max(solver.getAvgQLen()))
