@@ -80,4 +80,9 @@ def _apply(formula: Callable[..., float], sources: list[Value]) -> Value:
     ends = [(value.lower, value.upper) if isinstance(value, Bound) else (value,) for value in sources]
     with np.errstate(all="ignore"):
         corners = [float(formula(*map(np.float64, corner))) for corner in itertools.product(*ends)]
-    return corners[0] if len(corners) == 1 else Bound(max(min(corners), 0.0), max(corners))
+    if len(corners) == 1:
+        return corners[0]
+    # A corner such as 0 · inf is indeterminate, and the corners beside it already span the values near it.
+    corners = [corner for corner in corners if not math.isnan(corner)] or [math.nan]
+    lower, upper = min(corners), max(corners)
+    return Bound(lower if upper < 0 else max(lower, 0.0), upper)

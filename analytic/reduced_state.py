@@ -149,7 +149,8 @@ def _first_guess(queue: Queue, top: int) -> Floats:
     """u(n) if service were exponential. Level 0 has no completions, and its entry only has to be positive."""
     n = np.arange(top + 1)
     rates = [queue.speeds(k)[1] * queue.laws(k)[1].rate for k in range(min(top, queue.settles_at) + 1)]
-    return np.clip(n, 1, queue.servers) * np.array(rates)[np.minimum(n, len(rates) - 1)] * queue.service.mean
+    each: Floats = np.array(rates)[np.minimum(n, len(rates) - 1)] * queue.service.mean
+    return each * np.clip(n, 1, int(queue.servers)).astype(np.float64)
 
 
 def _fixed_point(chain: Chain, u: Floats) -> tuple[Floats, Levels, int]:
@@ -190,4 +191,5 @@ def _probabilities(levels: Levels) -> Floats:
 def _numbers(pmf: Floats, c: int) -> dict[str, float]:
     n = np.arange(len(pmf))
     busy = np.minimum(n, c)
-    return {"mean_in_system": n @ pmf, "mean_in_queue": (n - busy) @ pmf, "utilization": busy @ pmf / c}
+    counts = {"mean_in_system": n, "mean_in_queue": n - busy, "utilization": busy / c}
+    return {name: float(count @ pmf) for name, count in counts.items()}

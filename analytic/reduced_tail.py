@@ -11,6 +11,7 @@ chain comes back down, and the levels above any given one can be summed in close
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.errors import Floats
 from .answer import NotApplicable
@@ -53,12 +54,17 @@ def geometric_tail(arrival: Clock, service: Clock, servers: int) -> Tail:
     if ratio > 1 - _LEAST_GAP:
         raise NotApplicable("the load is too close to 1 for the tail to be summed accurately")
     a, b = np.eye(len(tau)), np.eye(len(sigma))
-    entries, arriving = np.kron(tau[None], b), np.kron(arriving[:, None], b)
-    within = np.kron(arrival_moves, b) + np.kron(a, service_moves)
-    down = np.kron(a, np.outer(finishing, sigma) + b * completions * (servers - 1) / servers)  # equation 3
+    entries, arriving = _kron(tau[None], b), _kron(arriving[:, None], b)
+    within = _kron(arrival_moves, b) + _kron(a, service_moves)
+    down = _kron(a, np.outer(finishing, sigma) + b * completions * (servers - 1) / servers)  # equation 3
     returns = entries @ _first_passage(arriving @ entries, within, down)
     times = occupation(entries, within + arriving @ returns, down.sum(axis=1))
     return Tail(completions, ratio, returns, times @ arriving, times.sum(axis=1))
+
+
+def _kron(arrival: ArrayLike, service: ArrayLike) -> Floats:
+    """A matrix on the states (j, i) from one on the arrival phases and one on the service phases."""
+    return np.asarray(np.kron(np.asarray(arrival), np.asarray(service)), np.float64)
 
 
 def _settled(clock: Clock) -> tuple[Floats, Floats, Floats]:

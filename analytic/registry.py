@@ -6,15 +6,38 @@ from typing import Any
 
 from ..model import Queue
 from ..model.errors import InputError, quote, unknown
+from . import bounds, two_moment
 from .answer import Method
+from .auto import auto
 from .exact import exact
+from .guideline import guideline
+from .myers import myers
 from .reduced_state import reduced_state
 from .solution import Solution
+from .strong_stability import strong_stability
 
 # The first line of a method's docstring is its entry in `queueaudit methods`.
 METHODS: dict[str, Method] = {
+    "auto": auto,
     "exact": exact,
     "reduced-state": reduced_state,
+    "allen-cunneen": two_moment.allen_cunneen,
+    "kingman": two_moment.allen_cunneen,
+    "martin": two_moment.martin,
+    "lee": two_moment.lee,
+    "cosmetatos": two_moment.cosmetatos,
+    "bch": two_moment.bch,
+    "tijms": two_moment.tijms,
+    "kimura": two_moment.kimura,
+    "guideline": guideline,
+    "myers": myers,
+    "whitt": two_moment.whitt,
+    "klb": two_moment.klb,
+    "sakasegawa": two_moment.sakasegawa,
+    "kingman-bound": bounds.kingman_bound,
+    "daley-bound": bounds.daley_bound,
+    "marchal-bound": bounds.marchal_bound,
+    "strong-stability": strong_stability,
 }
 
 

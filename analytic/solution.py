@@ -9,6 +9,7 @@ import numpy as np
 
 from ..model import METRICS, Queue
 from ..model.errors import Floats, InputError, array, quote
+from ..model.limits import MAX_SERVERS
 from ..model.metrics import Metric, parse_metric
 from .answer import Answer, Bound
 from .derive import Value, derive
@@ -60,7 +61,7 @@ class Solution(Mapping[str, Value]):
 
         if wait_sf(0.0) <= 1 - x:
             return 0.0
-        low, high = 0.0, self.queue.service.mean / self.queue.servers
+        low, high = 0.0, self.queue.service.mean / min(self.queue.servers, MAX_SERVERS)
         while wait_sf(high) > 1 - x:
             low, high = high, 2 * high
             if math.isinf(high):
