@@ -1,0 +1,77 @@
+"""What holds for every method in the registry."""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from queueaudit.analytic import METHODS, Bound, NotApplicable, solve
+from queueaudit.model import Exponential, LogNormal, Queue, UnstableQueue, fit
+
+ROWS = json.loads(Path(__file__).with_name("reference_values.json").read_text(encoding="utf-8"))
+TIME_POWER = {"mean_wait": 1, "mean_response": 1, "throughput": -1}
+QUEUES = [
+    Queue(Exponential(rate=0.1), Exponential(mean=1), 3),
+    Queue(Exponential(rate=2.8), fit(mean=1, cv=2, skewness=20), 4),
+    Queue(Exponential(rate=2.8), LogNormal(mean=1, cv=1.5), 4, 9),
+    Queue(fit(rate=0.8, cv=2), fit(mean=1, cv=0.6)),
+    Queue(fit(rate=2.5, cv=0), Exponential(mean=1), 3),
+    Queue(fit(rate=5, cv=0.5), fit(mean=1, cv=3), 4, 12, service_speed=[1, 1, 0.9, 1.2]),
+]
+
+
+@pytest.mark.parametrize("row", [row for row in ROWS if row["method"] != "exact"], ids=lambda row: row["method"])
+def test_reference_values(row):
+    solution = solve(Queue(row["arrival"], row["service"], row["servers"], row["capacity"]), row["method"])
+    for name, expected in row["values"].items():
+        found = solution[name].upper if isinstance(solution[name], Bound) else solution[name]
+        assert abs(found - expected) <= (row["tolerance"] or 1e-6 * expected), name
+
+
+@pytest.mark.parametrize("method", METHODS)
+@settings(derandomize=True, deadline=None, max_examples=3, database=None)
+@given(st.sampled_from([1e-9, 1 / 3600, 0.3, 86400, 1e9]))
+def test_the_time_unit_changes_nothing_else(method, unit):
+    answered = 0
+    for queue in QUEUES:
+        laws = queue.arrival.scaled(unit), queue.service.scaled(unit)
+        rescaled = Queue(*laws, queue.servers, queue.capacity, service_speed=queue.service_speed)
+        try:
+            before = solve(queue, method)
+        except NotApplicable:
+            with pytest.raises(NotApplicable):
+                solve(rescaled, method)
+            continue
+        after = solve(rescaled, method)
+        assert list(after) == list(before)
+        for name in before:
+            expected = [end * unit ** TIME_POWER.get(name, 0) for end in ends(before[name])]
+            assert ends(after[name]) == pytest.approx(expected, rel=1e-7, abs=0), (queue, name)
+        answered += 1
+    assert answered
+
+
+def ends(value):
+    return [value.lower, value.upper] if isinstance(value, Bound) else [value]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("rate", [14, 16])
+def test_no_steady_state(method, rate):
+    with pytest.raises(UnstableQueue, match=f"{rate / 14:.6g}"):
+        solve(Queue(Exponential(rate=rate), Exponential(mean=1), 14), method)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_method_has_a_line_for_the_listing(method):
+    assert 20 < len(METHODS[method].__doc__.splitlines()[0]) < 100
+
+
+def test_names():
+    assert list(METHODS)[:3] == ["auto", "exact", "reduced-state"]
+    assert METHODS["kingman"] is METHODS["allen-cunneen"]
+    assert solve(QUEUES[3], " Allen_Cunneen") == solve(QUEUES[3], "kingman")
+    with pytest.raises(ValueError, match="did you mean 'kimura'"):
+        solve(QUEUES[0], "kimora")
