@@ -1,0 +1,73 @@
+"""The truth that a method is scored against: simulated or exact."""
+
+import dataclasses
+import hashlib
+import math
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..analytic import NotApplicable, solve
+from ..analytic.exact import exact_seconds
+from ..model import METRICS, Queue
+from ..model.errors import Floats
+from ..sim.run import run
+from ..sim.settings import Settings, engine_for
+from ..sim.timescale import timescale
+from ..sim.tracing import check_engines
+
+KINDS = ("simulation", "exact", "auto")
+_CUSTOMERS_A_SECOND = {"fast": 1e7, "simpy": 1e4}
+
+
+@dataclass(frozen=True)
+class Reference:
+    kind: str  # "simulation", "exact", or "none" when there is no reference
+    intervals: dict[str, list[float]] = field(default_factory=dict)  # value, low, high
+    pmf: Floats = field(default_factory=lambda: np.empty(0))
+    seed: int | None = None
+    converged: bool = False
+    customers: int = 0  # simulated in all
+    seconds: float = 0.0
+    note: str = ""
+
+
+def simulated_reference(queue: Queue, settings: Settings, study_seed: int, level: int, n_jobs: int = 1) -> Reference:
+    """A run of its own for each level of refinement, with a seed that depends on the queue and not on its place."""
+    started = time.perf_counter()
+    seed = int.from_bytes(hashlib.sha256(f"{study_seed} {queue.id} {level}".encode()).digest()[:6])
+    check_engines(queue, seed)
+    result, alarms = run(queue, settings, seed, n_jobs)
+    return Reference(
+        kind="simulation",
+        intervals={name: [e.value, e.low, e.high] for name, e in result.items()},
+        pmf=result.pmf,
+        seed=seed,
+        converged=result.converged,
+        customers=result.total_customers,
+        seconds=time.perf_counter() - started,
+        note="; ".join(alarms),
+    )
+
+
+def exact_reference(queue: Queue, metrics: tuple[str, ...]) -> Reference:
+    started = time.perf_counter()
+    try:
+        solution = solve(queue, "exact")
+    except NotApplicable as reason:
+        return Reference("none", note=f"no exact reference: {reason}")
+    intervals = {name: [solution[name]] * 3 for name in (*METRICS, *metrics) if name in solution}
+    pmf = np.empty(0) if solution.pmf is None else solution.pmf
+    reference = Reference("exact", intervals, pmf, converged=True)
+    return dataclasses.replace(reference, seconds=time.perf_counter() - started)
+
+
+def exact_is_cheaper(queue: Queue, settings: Settings) -> bool:
+    """By rough estimates rather than by the clock, so that every run makes the same choice."""
+    if math.isinf(seconds := exact_seconds(queue)):
+        return False
+    customers = timescale(queue).relaxation * (700 + 0.15 / min(settings.precision.values()) ** 2)
+    if settings.customers is not None:
+        customers = settings.customers * settings.replications
+    return seconds <= 0.02 + customers / _CUSTOMERS_A_SECOND[engine_for(queue, settings.engine)]

@@ -1,0 +1,95 @@
+"""The outcome of an audit."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..model.errors import unknown
+from .verdicts import VERDICTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SHARES = {"under_5": (0, 0.05), "from_5_to_10": (0.05, 0.1), "from_10_to_15": (0.1, 0.15), "over_15": (0.15, np.inf)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Report:
+    """`scores` has a row for each scenario, method and metric, and `truth` one for each scenario.
+
+    `manifest` holds the study's settings under "study", and the versions of the libraries under "versions".
+    """
+
+    scores: pd.DataFrame
+    truth: pd.DataFrame
+    manifest: dict[str, Any]
+
+    def summary(self, by: str | Sequence[str] = ()) -> pd.DataFrame:
+        """For each method and metric, and each value of the columns `by` of either table: errors and verdicts.
+
+        The errors are absolute fractions over the `scored` rows: those that passed, failed or stayed undecided.
+        """
+        keys = list(dict.fromkeys(["method", "metric", *([by] if isinstance(by, str) else by)]))
+        for key in keys:
+            if key not in self.scores and key not in self.truth:
+                raise unknown("column", key, [*self.scores.columns, *self.truth.columns])
+        rows = self.scores.merge(self.truth[["scenario", *(key for key in keys if key not in self.scores)]], how="left")
+        size = rows["error"].abs()
+        bands = {
+            name: ((size >= low) & ((size < high) | np.isinf(high))).astype(float)
+            for name, (low, high) in SHARES.items()
+        }
+        table = pd.DataFrame({"size": size, **{name: band.where(size.notna()) for name, band in bands.items()}})
+        table = table.assign(**{verdict: rows["verdict"] == verdict for verdict in VERDICTS})
+        summary = table.groupby([rows[key] for key in keys], sort=False, dropna=False).agg(
+            scored=("size", "count"),
+            median_error=("size", "median"),
+            mean_error=("size", "mean"),
+            worst_error=("size", "max"),
+            **{name: (name, "mean") for name in SHARES},
+            **{verdict: (verdict, "sum") for verdict in VERDICTS},
+        )
+        order = {name: rank for rank, name in enumerate(dict.fromkeys([*rows["method"], *rows["metric"]]))}
+        return summary.reset_index().sort_values(
+            keys, key=lambda column: column.map(order) if column.name in keys[:2] else column, ignore_index=True
+        )
+
+    def rerun(self, scenario: str, method: str) -> str:
+        """The command, or for an audit made in Python the call, that scores this scenario again."""
+        study = self.manifest["study"]
+        if study["path"]:
+            return f"queueaudit run {shlex.quote(study['path'])} --scenario {scenario}"
+        row: Any = self.truth[self.truth["scenario"] == scenario].iloc[0]
+        parts = [
+            repr(row["arrival"]),
+            repr(row["service"]),
+            "math.inf" if np.isinf(row["servers"]) else int(row["servers"]),
+        ]
+        parts += [] if pd.isna(row["capacity"]) else [row["capacity"]]
+        parts += [f"{name}={row[name]}" for name in ("arrival_speed", "service_speed") if row[name]]
+        settings = ", ".join(
+            f"{key}={study[key]!r}" for key in ("metrics", "tolerance", "reference", "seed", "simulation")
+        )
+        named = method if method in study["functions"] else repr(method)
+        return f"audit(Queue({', '.join(map(str, parts))}), [{named}], {settings})"
+
+    def plot(self, kind: str, method: str | None = None, metric: str | None = None) -> "Figure":
+        """One of the report's plots: "distribution", "servers", "load", "cv" or "time". The default is the first method and metric."""
+        from .html import plot
+
+        return plot(self, kind, method, metric)
+
+    def to_html(self) -> str:
+        """The report as one self-contained page."""
+        from .html import render
+
+        return render(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Report {self.manifest['study']['title']!r}: {len(self.truth):,} scenarios, {len(self.scores):,} scores>"
+        )

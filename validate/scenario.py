@@ -1,0 +1,165 @@
+"""All the work on one scenario: the built-in methods, and a reference fine enough to judge every answer.
+
+A reference is refined by fresh runs of half the width each, so that each run depends on the queue and the settings
+alone and can be stored. Every piece of work has a key that names all it depends on.
+"""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import threadpoolctl
+
+from .. import analytic, model, sim
+from ..analytic import METHODS
+from ..model import METRICS, Queue
+from ..model.errors import InputError
+from ..model.metrics import parse_metric
+from ..sim.settings import BUDGETS, engine_for
+from .answers import Answer, ask
+from .references import Reference, exact_is_cheaper, exact_reference, simulated_reference
+from .study import Comparison
+from .verdicts import judge_value
+
+MOST_REFINEMENTS = 8
+Piece = Answer | Reference
+_Piece = TypeVar("_Piece", Answer, Reference)
+
+
+@dataclass(frozen=True)
+class Job:
+    queue: Queue
+    comparison: Comparison
+    methods: dict[str, str | Answer]  # by name: the key of a built-in method, or a user's answer
+    stored: dict[str, Piece]
+    reference: Reference | None = None  # to use as it is
+    n_jobs: int = 1
+    build: str = field(default_factory=lambda: _build())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    answers: dict[str, Answer]
+    reference: Reference
+    new: dict[str, Piece]  # the work that was done, by key
+
+
+class _NotStored(Exception):
+    pass
+
+
+def work(job: Job) -> Outcome:
+    if job.build != _build():
+        raise InputError(f"a worker has {_build()} but the study was started with {job.build}; install the same")
+    with _thread_pools().limit(limits=1):  # sums then round alike on any number of workers
+        return _Worker(job, may_compute=True).outcome()
+
+
+def recall(job: Job) -> Outcome | None:
+    """The outcome, if it needs no work."""
+    try:
+        return _Worker(job, may_compute=False).outcome()
+    except _NotStored:
+        return None
+
+
+class _Worker:
+    def __init__(self, job: Job, may_compute: bool) -> None:
+        self.job, self.may_compute = job, may_compute
+        self.extra_metrics = tuple(sorted(set(job.comparison.simulation.precision) - set(METRICS)))
+        self.new: dict[str, Piece] = {}
+
+    def outcome(self) -> Outcome:
+        answers = {name: self.answer(m) if isinstance(m, str) else m for name, m in self.job.methods.items()}
+        return Outcome(answers, self.job.reference or self.reference(answers), self.new)
+
+    def piece(self, compute: Callable[[], _Piece], *inputs: Any) -> _Piece:
+        key = hashlib.sha256(repr(inputs).encode()).hexdigest()[:20]
+        found: Any = self.job.stored.get(key) or self.new.get(key)
+        if found is None:
+            if not self.may_compute:
+                raise _NotStored
+            found = self.new[key] = compute()
+        return found
+
+    def answer(self, method: str) -> Answer:
+        extra = self.extra_metrics
+        return self.piece(lambda: ask(METHODS[method], self.job.queue, extra), method, extra, _digest(analytic))
+
+    def reference(self, answers: dict[str, Answer]) -> Reference:
+        queue, comparison, extra = self.job.queue, self.job.comparison, self.extra_metrics
+        if comparison.reference == "exact" or (
+            comparison.reference == "auto" and exact_is_cheaper(queue, comparison.simulation)
+        ):
+            exact = self.piece(lambda: exact_reference(queue, extra), "exact reference", extra, _digest(analytic))
+            if comparison.reference == "exact" or exact.intervals.keys() >= {*comparison.metrics, *extra}:
+                return exact
+
+        settings = comparison.simulation
+        best = latest = self.simulated(settings, 0)
+        left = (settings.max_customers or BUDGETS[engine_for(queue, settings.engine)]) - best.customers
+        for level in range(1, MOST_REFINEMENTS + 1):
+            undecided = self.undecided(answers, best) if comparison.refine and settings.customers is None else []
+            if not undecided or not latest.converged or left < latest.customers:
+                break
+            finer = {name: settings.precision[name] / 2**level for name in undecided}
+            changes = {"precision": settings.precision | finer, "max_customers": left}
+            latest = self.simulated(dataclasses.replace(settings, **changes), level)
+            left -= latest.customers
+            if latest.converged or all(_width(latest, name) < _width(best, name) for name in settings.precision):
+                best = dataclasses.replace(
+                    latest,
+                    converged=True,  # at the study's own precision
+                    note=best.note,
+                    customers=best.customers + latest.customers,
+                    seconds=best.seconds + latest.seconds,
+                )
+        return best
+
+    def simulated(self, settings: Any, level: int) -> Reference:
+        job = self.job
+        inputs = dataclasses.replace(settings, precision=sorted(settings.precision.items())), job.comparison.seed, level
+        return self.piece(
+            lambda: simulated_reference(job.queue, settings, job.comparison.seed, level, job.n_jobs),
+            inputs,
+            _digest(sim),
+        )
+
+    def undecided(self, answers: dict[str, Answer], reference: Reference) -> list[str]:
+        comparison, found = self.job.comparison, []
+        for name in comparison.metrics:
+            floor = parse_metric(name).floor(self.job.queue, comparison.simulation.floor)
+            values = [v for a in answers.values() if isinstance(v := a.values.get(name), float) and not np.isnan(v)]
+            if any(
+                judge_value(v, reference.intervals[name], comparison.tolerance, floor) == "undecided" for v in values
+            ):
+                found.append(name)
+        return found
+
+
+def _width(reference: Reference, name: str) -> float:
+    return reference.intervals[name][2] - reference.intervals[name][1]
+
+
+@functools.cache
+def _digest(package: Any) -> str:
+    """Of the source that a result came from, so that a corrected method is never served from an old store."""
+    folders = [Path(next(iter(part.__path__))) for part in (model, package)]
+    sources = (file.read_text("utf-8") for folder in folders for file in sorted(folder.rglob("*.py")))
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:8]
+
+
+def _build() -> str:
+    return f"queueaudit build {_digest(sim)}{_digest(analytic)} on NumPy {np.__version__}"
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be limited)
+
+    return threadpoolctl.ThreadpoolController()

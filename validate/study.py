@@ -1,0 +1,88 @@
+"""A study: the queues, the methods, and how they are compared."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..model import Queue
+from ..model.errors import InputError, positive, quote, unknown, whole
+from ..model.limits import MAX_SCENARIOS
+from ..model.metrics import metric_names
+from ..sim.settings import DEFAULT_METRICS, Settings, check_queue, check_settings
+from .methods import AnyMethod, resolve_methods
+from .references import KINDS
+
+TOLERANCE = 0.05
+TIME_LIMIT = 60.0
+_SIMULATION_KEYS = tuple(Settings.__dataclass_fields__)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How each scenario is treated. It is small, and travels to the workers."""
+
+    metrics: tuple[str, ...]
+    tolerance: float
+    reference: str
+    simulation: Settings
+    refine: bool
+    seed: int
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    queues: tuple[Queue, ...]
+    methods: tuple[AnyMethod, ...]
+    comparison: Comparison
+    time_limit: float | None
+    path: str | None = None  # of its file
+    text: str | None = None
+
+
+def make_study(
+    queues: Queue | Iterable[Queue],
+    methods: Any,
+    *,
+    metrics: str | Iterable[str] | None = None,
+    tolerance: float = TOLERANCE,
+    reference: str = "simulation",
+    simulation: Mapping[str, Any] | None = None,
+    refine: bool = True,
+    seed: int = 0,
+    time_limit: float | None = TIME_LIMIT,
+    title: str = "Audit",
+    folder: Path | None = None,
+) -> Study:
+    """Check everything that can be checked before any work starts. A queue that repeats is kept once."""
+    distinct: dict[str, Queue] = {}
+    for queue in queues if isinstance(queues, Iterable) else [queues]:
+        check_queue(queue).require_stable()
+        distinct.setdefault(queue.id, queue)
+        if len(distinct) > MAX_SCENARIOS:
+            raise InputError(f"a study may have at most {MAX_SCENARIOS:,} scenarios")
+    if not distinct:
+        raise InputError("there are no queues to audit")
+    if (kind := str(reference).strip().lower()) not in KINDS:
+        raise unknown("reference", str(reference), KINDS)
+    if not isinstance(simulation, Mapping | None):
+        raise InputError(f"simulation must be a mapping of keywords of simulate(), got {quote(simulation)}")
+    for key in simulation or ():
+        if key in ("seed", "metrics", "n_jobs"):
+            raise InputError(f"{key} is set for the whole study or run, not under simulation")
+        if key not in _SIMULATION_KEYS:
+            raise unknown("simulation key", key, _SIMULATION_KEYS)
+    names = metric_names(DEFAULT_METRICS if metrics is None else metrics)
+    if not names:
+        raise InputError("metrics must name at least one metric")
+    comparison = Comparison(
+        metrics=names,
+        tolerance=positive("tolerance", tolerance),
+        reference=kind,
+        simulation=check_settings(metrics=names, **(simulation or {})),
+        refine=refine,
+        seed=whole("seed", seed, least=0),
+    )
+    limit = None if time_limit in (None, float("inf")) else positive("time_limit", time_limit)
+    return Study(title, tuple(distinct.values()), resolve_methods(methods, folder or Path.cwd()), comparison, limit)
