@@ -22,11 +22,11 @@ from .exact.totals import metrics
 from .expansion import expand
 from .surrogates import surrogate
 
-_BUDGET = 0.8  # estimated seconds
+_BUDGET = 1.2  # estimated seconds
 _QUICK = 0.15  # above this an expansion gives the digits that matter for a fraction of the time
 _SHAPE_PHASES = 5
 _ARRIVAL_PHASES = 32
-_SERVICE_PHASES = 400  # of a concentrated law, of which only the leading modes are kept
+_SERVICE_PHASES = 400  # cheap, because only the leading modes are kept
 
 
 def auto(queue: Queue) -> dict[str, Any]:
@@ -55,10 +55,7 @@ def auto(queue: Queue) -> dict[str, Any]:
 
 def _small(law: Distribution, most_phases: int) -> Distribution:
     """The law itself if the chain can take it, else its surrogate."""
-    order = phase_order(law)
-    # The leading modes of a dispersed law miss its short times, which a fit to its shape keeps.
-    dispersed_service = most_phases == _SERVICE_PHASES and order > _SHAPE_PHASES and law.cv > 1
-    if isinstance(law, StateDependent) or (order <= most_phases and not dispersed_service):
+    if isinstance(law, StateDependent) or phase_order(law) <= most_phases:
         return law
     return surrogate(law, _SHAPE_PHASES, most_phases)
 
@@ -95,7 +92,7 @@ def _extrapolated(queue: Queue, service: Distribution) -> dict[str, Any]:
     """Richardson's extrapolation in the squared cv of the arrivals. The pmf is that of the nearer solution."""
     far, near = (
         _solved(_with_laws(queue, Erlang(k=k, mean=queue.arrival.mean), service), _BUDGET * share)
-        for k, share in ((_ARRIVAL_PHASES // 2, 0.4), (_ARRIVAL_PHASES, 0.8))
+        for k, share in ((_ARRIVAL_PHASES // 2, 0.4), (_ARRIVAL_PHASES, 0.7))
     )
     if "diffusion" in far["details"]["route"] + near["details"]["route"]:
         answer = diffusion(_with_laws(queue, queue.arrival, service))

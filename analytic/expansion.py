@@ -17,26 +17,29 @@ from .exact.costs import elimination_cost
 from .exact.elimination import eliminate
 from .exact.phase_type import answer_from, log_decay
 from .exact.totals import never_waits
-from .modes import ModeChain
+from .modes import MOST_MODES, ModeChain
 
-_MOST_MODES = 5
 _DEPTH = 25.0  # levels are kept down to exp(-_DEPTH) of the likeliest
 _SETTLED = 2e-4  # a change between degrees at which to stop ...
-_USABLE = 0.03  # ... and the most that is accepted when the budget ends first
+_USABLE = 0.1  # ... and the most that the mean number may have changed when the budget ends first
 _DEGREES = {1: (1,), 2: (1, 2, 4, 8, 12, 18, 26, 36, 50, 70), 3: (1, 2, 4, 6, 8, 11, 14, 18)}
 _FEW_DEGREES = (1, 2, 3, 4, 5, 6, 8, 10)
 
 
 def expand(queue: Queue, seconds: float) -> dict[str, Any]:
     """The answer for a queue with phase-type laws. Its details give the `degree` and the last `change`."""
-    order = min(phases(queue.laws(1)[1]).order, _MOST_MODES)
-    depth = _DEPTH
+    order, depth = _modes(queue, seconds), _DEPTH
     ladder, answer, change = _ladder(queue, order, depth, seconds), None, math.inf
-    degree = 0
+    degree, usable = 0, False
     while ladder and change > _SETTLED:
         cost, first, last, unlimited = _plan(queue, order, ladder[0], depth)
         if cost > seconds:
             break
+        if answer is not None and len(ladder) > 1:
+            following = _plan(queue, order, ladder[1], depth)[0]
+            if following <= seconds < cost + following:  # only one of the two is affordable
+                ladder.pop(0)
+                continue
         seconds -= cost
         chain = ModeChain(queue, last, order, ladder[0])
         try:
@@ -53,10 +56,20 @@ def expand(queue: Queue, seconds: float) -> dict[str, Any]:
         degree = ladder.pop(0)
         complete = order == 1 or degree >= chain.servers
         change = 0.0 if complete else math.inf if answer is None else _change(answer, found)
+        usable = complete or (answer is not None and _relative(answer, found, "mean_in_system", 0) <= _USABLE)
         answer = found
-    if answer is None or not change <= _USABLE:
+    if answer is None or not usable:
         raise NotApplicable("the expansion in modes did not settle within the budget")
     return {**_possible(answer), "details": {"modes": order, "degree": degree, "change": change}}
+
+
+def _modes(queue: Queue, seconds: float) -> int:
+    """As many modes as leave time for a useful degree. A concentrated law gains more from degrees than from modes."""
+    law = phases(queue.laws(1)[1])
+    order, degree = min(law.order, MOST_MODES), int(min(3 if law.cv > 1 else 4, queue.servers))
+    while order > 3 and _plan(queue, order, degree, _DEPTH)[0] > 0.6 * seconds:
+        order -= 1
+    return order
 
 
 def _ladder(queue: Queue, order: int, depth: float, seconds: float) -> list[int]:
@@ -96,17 +109,20 @@ def _likely_levels(queue: Queue, head: int, depth: float) -> tuple[int, int]:
 
 def _change(before: dict[str, Any], after: dict[str, Any]) -> float:
     """The largest relative change. Mean numbers count in full; what converges more slowly counts for a tenth."""
-    shares = [abs(after[name] - before[name]) / max(after[name], 0.01) for name in ("p_loss", "p_wait")]
-    queued = abs(after["mean_in_queue"] - before["mean_in_queue"]) / max(after["mean_in_queue"], 0.01)
+    slower = [_relative(before, after, name, 0.01) for name in ("p_loss", "p_wait", "mean_in_queue")]
     negative = -np.minimum(after.get("pmf", 0.0), 0).sum()
-    present = abs(before["mean_in_system"] / after["mean_in_system"] - 1)
-    return float(max(present, max(*shares, queued, negative) / 10))
+    return float(max(_relative(before, after, "mean_in_system", 0), max(*slower, negative) / 10))
+
+
+def _relative(before: dict[str, Any], after: dict[str, Any], name: str, floor: float) -> float:
+    return abs(after[name] - before[name]) / max(after[name], floor, 1e-300)
 
 
 def _possible(answer: dict[str, Any]) -> dict[str, Any]:
     """The answer without the slightly negative probabilities that a cut expansion leaves in its far tails."""
-    for name in ("mean_in_queue", "mean_wait"):
-        answer[name] = max(answer[name], 0.0)
+    for part, whole in (("mean_in_queue", "mean_in_system"), ("mean_wait", "mean_response")):
+        if answer[part] < 0:
+            answer[whole], answer[part] = answer[whole] - answer[part], 0.0
     if answer["p_wait"] <= 0:
         answer["wait_sf"] = never_waits
     for name in ("p_loss", "p_wait", "p_all_busy"):

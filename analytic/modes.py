@@ -5,12 +5,12 @@ shows in the long run. Queueing distorts that law only smoothly, so it is expand
 orthogonal under it (Krawtchouk's), and the expansion is cut at a low degree. This is Galerkin's method for the exact
 chain. Degree 0 is exponential service, degree c is exact, and the number of terms does not depend on c.
 
-The expansion costs no new algebra. Change the basis of one server's phases so that the first vector is p and the others,
-the modes, sum to 0 and are orthonormal under 1/p. The law keeps its form (alpha, T), now with entries of either sign;
-the polynomials are the "counts" of servers by mode, and their degree is the number of servers outside mode 0. Only the
-term of degree 0 carries probability.
+The expansion costs no new algebra. Change the basis of one server's phases so that the first vector is p and the
+others, the modes, sum to 0 and are orthonormal under 1/p. The law keeps its form (alpha, T), now with entries of either
+sign; the polynomials are the "counts" of servers by mode, and their degree is the number of servers outside mode 0.
+Only the term of degree 0 carries probability.
 
-A law of many phases is first cut down to its leading modes, a Krylov space of T⁻¹, which keeps its first moments.
+A law of many phases is first cut down to its leading modes, a Krylov space of T, which keeps its first moments.
 """
 
 from typing import Any
@@ -23,6 +23,10 @@ from ..model import Distribution, Queue
 from ..model.errors import Floats
 from .answer import NotApplicable
 from .exact.chain import Chain, phases
+
+# Each further mode is (shift - T)⁻¹ of the last, in units of the mean: 0 keeps a moment, the others the short times.
+_SHIFTS = (0.0, 0.0, 2.0, 10.0)
+MOST_MODES = len(_SHIFTS) + 1
 
 
 class ModeChain(Chain):
@@ -61,14 +65,15 @@ class ModeChain(Chain):
     def _basis(self, typical: int) -> tuple[Floats, Floats]:
         """The modes as rows, and the columns that read their coefficients off a vector over the phases."""
         alpha, rates, _ = self._phases(self.queue.laws(typical)[1])
-        stay = np.linalg.inv(-rates)
-        shares = np.maximum(alpha @ stay / (alpha @ stay).sum(), 1e-14)
+        stays = np.linalg.solve(-rates.T, alpha)
+        shares = np.maximum(stays / stays.sum(), 1e-14)
         root = np.sqrt(shares / shares.sum())
         basis = root[:, None]
-        while basis.shape[1] < (self.order if self.order < len(root) else 1):
-            basis = np.linalg.qr(np.column_stack([basis, root * (stay @ (basis[:, -1] / root))]))[0]
         if self.order == len(root):
             basis = np.linalg.qr(basis, mode="complete")[0]
+        for shift in _SHIFTS[: self.order - basis.shape[1]]:
+            smoothed = np.linalg.solve(shift * np.eye(len(root)) - rates, basis[:, -1] / root)
+            basis = np.linalg.qr(np.column_stack([basis, root * smoothed]))[0]
         basis[:, 0] = root
         return basis.T * root, basis / root[:, None]
 

@@ -18,25 +18,40 @@ from scipy.optimize import leastsq
 
 from ..model import Distribution, PhaseType, fit
 from ..model.errors import Floats, InputError
+from ..model.limits import MAX_CV
 from .answer import NotApplicable
 from .exact.transforms import Transforms
 
 _DISPERSED = 0.55  # the cv from which a few phases can follow a shape
 _POINTS = 24
-_FASTEST = 20.0  # the largest s, times the mean
+_FASTEST = 20.0
 
 
+@functools.lru_cache(maxsize=256)
 def surrogate(law: Distribution, shape_phases: int, most_phases: int) -> Distribution:
-    """A law of `shape_phases` that follows a dispersed law, or one of up to `most_phases` with its first moments."""
-    if law.cv >= _DISPERSED:
-        try:
-            return _by_shape(law, shape_phases)
-        except NotApplicable:
-            pass  # a law without a usable transform still has moments
-    cv = min(max(law.cv, most_phases**-0.5), 1000.0)
+    """A law of `shape_phases` that follows the shape, or one of up to `most_phases` with the first moments."""
+    by_moments = _by_moments(law, most_phases)
+    if law.cv < _DISPERSED:
+        return by_moments
+    # Rounded, the same shape in another time unit is the same problem, with the same answer.
+    residual_life = round((1 + law.cv**2) / 2, 8)
+    s = _points(residual_life)
+    try:
+        wanted = np.round(_shape(law, s), 8)
+    except NotApplicable:
+        return by_moments  # a law without a usable transform still has moments
+    rates, going_on, misfit = _coxian(shape_phases, tuple(wanted), residual_life)
+    # A law of low skewness, such as one of two values, needs more phases than the Coxian law has.
+    if not misfit < np.square(_weights(s) * (_shape(by_moments, s) - wanted)).sum():
+        return by_moments
+    return PhaseType(alpha=np.eye(shape_phases)[0], T=(np.diag(rates[:-1] * going_on, k=1) - np.diag(rates)) / law.mean)
+
+
+def _by_moments(law: Distribution, most_phases: int) -> Distribution:
+    cv = min(max(law.cv, most_phases**-0.5), MAX_CV)
     if cv == law.cv:
         # The skewness of the two-moment fit is near 2 cv. One that needs too many phases is moved towards that.
-        for share in (1.0, 0.5):
+        for share in (1.0, 0.75, 0.5):
             try:
                 found = fit(mean=law.mean, cv=cv, skewness=share * min(law.skewness, 100 * cv) + (1 - share) * 2 * cv)
             except InputError:
@@ -46,16 +61,18 @@ def surrogate(law: Distribution, shape_phases: int, most_phases: int) -> Distrib
     return fit(mean=law.mean, cv=cv)
 
 
-@functools.lru_cache(maxsize=256)
-def _by_shape(law: Distribution, order: int) -> PhaseType:
-    transforms, residual_life = Transforms(law), (1 + law.cv**2) / 2
-    slowest = max(0.03 / residual_life**1.5, 1e-5)
-    s = np.geomspace(slowest, _FASTEST, _POINTS)
-    targets = [math.log(law.mean / transforms.discounted_mean(point / law.mean) - 1) for point in s]
-    # Rounded, the same shape in another time unit is the same problem, with the same answer.
-    rates, going_on = _coxian(order, round(slowest, 12), tuple(np.round(targets, 8)), round(residual_life, 8))
-    moves = np.diag(rates[:-1] * going_on, k=1) - np.diag(rates)
-    return PhaseType(alpha=np.eye(order)[0], T=moves / law.mean)
+def _points(residual_life: float) -> Floats:
+    """The values of s, times the mean."""
+    return np.geomspace(max(0.03 / residual_life**1.5, 1e-5), _FASTEST, _POINTS)
+
+
+def _weights(s: Floats) -> Floats:
+    return 1 / np.sqrt(1 + s / 2)  # a queue averages over what is much faster than the mean
+
+
+def _shape(law: Distribution, s: Floats) -> Floats:
+    transforms = Transforms(law)
+    return np.log([max(law.mean / transforms.discounted_mean(point / law.mean) - 1, 1e-12) for point in s])
 
 
 def _unpacked(parameters: Floats) -> tuple[Floats, Floats, Floats]:
@@ -69,9 +86,10 @@ def _unpacked(parameters: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 @functools.lru_cache(maxsize=256)
-def _coxian(order: int, slowest: float, targets: tuple[float, ...], residual_life: float) -> tuple[Floats, Floats]:
-    s, wanted = np.geomspace(slowest, _FASTEST, _POINTS), np.array(targets)
-    weights = 1 / np.sqrt(1 + s / 2)  # a queue averages over what is much faster than the mean
+def _coxian(order: int, targets: tuple[float, ...], residual_life: float) -> tuple[Floats, Floats, float]:
+    """The rates and the chances of going on of the closest Coxian law of mean 1, and its sum of squared misfits."""
+    s, wanted = _points(residual_life), np.array(targets)
+    weights = _weights(s)
 
     def misfits(parameters: Floats, start: Floats) -> Floats:
         rates, _, shares = _unpacked(parameters)
@@ -97,7 +115,5 @@ def _coxian(order: int, slowest: float, targets: tuple[float, ...], residual_lif
             )[0]
             candidates.append((np.nan_to_num(np.square(misfits(point[None], point)).sum(), nan=math.inf), point))
     misfit, best = min(candidates, key=lambda candidate: candidate[0])
-    if not misfit < 1:
-        raise NotApplicable("no small Coxian law has this shape")
     rates, going_on, _ = _unpacked(best[None])
-    return rates[0], going_on[0]
+    return rates[0], going_on[0], float(misfit)

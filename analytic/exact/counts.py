@@ -71,7 +71,8 @@ class Counts:
 
     def dense(self, triplets: Triplets) -> Floats:
         rows, columns, values = triplets
-        return np.bincount(rows * self.size + columns, values, self.size**2).reshape(self.size, self.size)
+        flat = np.bincount(rows * self.size + columns, values, self.size**2)
+        return np.asarray(flat, float).reshape(self.size, self.size)
 
     def sparse(self, triplets: Triplets) -> sparse.csr_array:
         rows, columns, values = triplets

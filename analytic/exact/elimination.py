@@ -61,7 +61,7 @@ class _Sojourn:
             self.blocks = [by_rate[rate] for rate in leaving]
 
     def chances(self, rates: Floats) -> Floats:
-        """From rates of leaving, by (arrival phase, state, way), to the chances of leaving each way. Overwrites them."""
+        """From rates of leaving, by (arrival phase, state, way), to the chance of each way. Overwrites them."""
         if self.order is None:
             return (self.whole @ rates.reshape(len(self.whole), -1)).reshape(rates.shape)
         for i, following in self.order:

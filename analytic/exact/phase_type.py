@@ -71,7 +71,7 @@ def answer_from(chain: Chain, steady: Steady) -> dict[str, Any]:
     mass, tail = 1.0, np.zeros(0)
     if steady.ratio is not None and steady.dwell is not None:
         rest = np.eye(len(steady.ratio)) - steady.ratio
-        time_above = np.linalg.solve(rest, steady.dwell)
+        time_above = np.asarray(np.linalg.solve(rest, steady.dwell), float)
         seen_above = np.linalg.solve(rest.T, steady.seen[-1])
         above, height = steady.seen[-1] @ time_above, seen_above @ time_above
         if not abs(height) <= 1e9 * abs(above):  # rounding in the ratio grows by the mean height of the tail

@@ -121,7 +121,9 @@ def constant_service(queue: Queue) -> dict[str, Any]:
         return reaches(rounds * c, offered * (rounds - services))
 
     p_wait = wait_sf(0.0)
-    answer = metrics(queue, busy=offered, waiting=sizes @ jumps, prompt=rate * (1 - p_wait), delayed=rate * p_wait)
+    answer = metrics(
+        queue, busy=offered, waiting=float(sizes @ jumps), prompt=rate * (1 - p_wait), delayed=rate * p_wait
+    )
     arrivals = poisson_mixture(np.array([offered]), np.ones(1), int(offered + 10 * math.sqrt(offered) + 40))
     first = int(np.argmax(arrivals > 0))
     return {**answer, "pmf": np.pad(np.convolve(arrivals[first:], waiting), (first, 0)), "wait_sf": wait_sf}

@@ -36,7 +36,8 @@ def exponential_service(queue: Queue) -> dict[str, Any]:
         raise NotApplicable("arrivals are too sparse and regular for the small probabilities to keep their digits")
     ratio, gap = _root(transforms, c * each)
     none_leave = np.array([transforms.laplace(n * each) for n in range(1, c)])
-    seen = _seen_by_arrivals(transforms.more_than(c * each, ticks_to_empty(c))[0], none_leave, ratio)
+    more_than = transforms.more_than(c * each, ticks_to_empty(c))[0]
+    seen = _seen_by_arrivals(more_than, none_leave, ratio, _later_ticks(more_than, ratio, gap))
     seen /= seen.sum() + seen[-1] * ratio / gap
     p_wait = float(seen[-1] * ratio / gap)
     answer = metrics(
@@ -62,8 +63,18 @@ def _root(transforms: Transforms, drain: float) -> tuple[float, float]:
     return transforms.laplace(drain * gap), gap
 
 
+def _later_ticks(more_than: Floats, ratio: float, gap: float) -> float:
+    """Σ P(more than m ticks) σ^(m - M) over the ticks m >= M that are not followed one by one.
+
+    The tail goes on feeding the servers for ever, by then in a fixed pattern that shrinks by σ a tick. The same sum
+    from m = 0 is 1, which is the equation of σ.
+    """
+    powers = ratio ** np.arange(len(more_than) + 1)
+    return float(np.clip((1 - more_than @ powers[:-1]) / max(powers[-1], 1e-300), 0, more_than[-1] / gap))
+
+
 @kernel
-def _seen_by_arrivals(more_than: Floats, none_leave: Floats, ratio: float) -> Floats:
+def _seen_by_arrivals(more_than: Floats, none_leave: Floats, ratio: float, later: float) -> Floats:
     """π(0), ... π(c-1) up to a factor."""
     c = len(none_leave) + 1
     # Mass by the number left after each tick, and its flow down across each cut: from c present, and from the tail.
@@ -80,6 +91,8 @@ def _seen_by_arrivals(more_than: Floats, none_leave: Floats, ratio: float) -> Fl
             one[n] *= (c - n) / c
             tail[n] *= (c - n) / c
         tail[c] = ratio ** (tick + 1)
+    for n in range(1, c + 1):
+        flow[n - 1] += later * tail[n] * n / c
     seen = np.zeros(c)
     seen[c - 1] = 1.0
     for i in range(c - 2, -1, -1):

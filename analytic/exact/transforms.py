@@ -90,7 +90,7 @@ class Transforms:
     def _rule(self) -> tuple[Floats, Floats]:
         return survival_rule(self.law)
 
-    def _resolved(self, s: float) -> Floats:
+    def _resolved(self, s: float) -> np.ndarray:
         """The discounted time spent in each phase."""
         assert self.phases is not None
         return np.linalg.solve(s * np.eye(self.phases.order) - self.phases.T.T, self.phases.alpha)
