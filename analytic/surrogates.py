@@ -23,6 +23,7 @@ from .answer import NotApplicable
 from .exact.transforms import Transforms
 
 _DISPERSED = 0.55  # the cv from which a few phases can follow a shape
+_DELAY_PHASES = 16
 _POINTS = 24
 _FASTEST = 20.0
 
@@ -31,7 +32,9 @@ _FASTEST = 20.0
 def surrogate(law: Distribution, shape_phases: int, most_phases: int) -> Distribution:
     """A law of `shape_phases` that follows the shape, or one of up to `most_phases` with the first moments."""
     by_moments = _by_moments(law, most_phases)
-    if law.cv < _DISPERSED:
+    # A law that never takes short values, such as Pareto's, first passes through equal phases that imitate the delay.
+    delay = _DELAY_PHASES if law.cv**2 > 1.5 / _DELAY_PHASES and law.sf(0.25 * law.mean) == 1 else 0
+    if law.cv < _DISPERSED and not delay:
         return by_moments
     # Rounded, the same shape in another time unit is the same problem, with the same answer.
     residual_life = round((1 + law.cv**2) / 2, 8)
@@ -40,11 +43,11 @@ def surrogate(law: Distribution, shape_phases: int, most_phases: int) -> Distrib
         wanted = np.round(_shape(law, s), 8)
     except NotApplicable:
         return by_moments  # a law without a usable transform still has moments
-    rates, going_on, misfit = _coxian(shape_phases, tuple(wanted), residual_life)
+    rates, going_on, misfit = _coxian(shape_phases, delay, tuple(wanted), residual_life)
     # A law of low skewness, such as one of two values, needs more phases than the Coxian law has.
     if not misfit < np.square(_weights(s) * (_shape(by_moments, s) - wanted)).sum():
         return by_moments
-    return PhaseType(alpha=np.eye(shape_phases)[0], T=(np.diag(rates[:-1] * going_on, k=1) - np.diag(rates)) / law.mean)
+    return PhaseType(alpha=np.eye(len(rates))[0], T=(np.diag(rates[:-1] * going_on, k=1) - np.diag(rates)) / law.mean)
 
 
 def _by_moments(law: Distribution, most_phases: int) -> Distribution:
@@ -75,24 +78,27 @@ def _shape(law: Distribution, s: Floats) -> Floats:
     return np.log([max(law.mean / transforms.discounted_mean(point / law.mean) - 1, 1e-12) for point in s])
 
 
-def _unpacked(parameters: Floats) -> tuple[Floats, Floats, Floats]:
+def _unpacked(parameters: Floats, delay: int) -> tuple[Floats, Floats, Floats]:
     """For each row of parameters: the rates that give mean 1, the chances of going on, and the share of each phase."""
     order = (parameters.shape[1] + 1) // 2
     bounded = np.clip(parameters, -20, 20)
     rates, going_on = np.exp(bounded[:, :order]), 1 / (1 + np.exp(-bounded[:, order:]))
+    if delay:
+        rates = np.column_stack([np.repeat(delay * rates[:, :1], delay, axis=1), rates[:, 1:]])
+        going_on = np.column_stack([np.ones((len(rates), delay - 1)), going_on])
     stays = np.cumprod(np.column_stack([np.ones(len(rates)), going_on]), axis=1) / rates
     mean = stays.sum(axis=1, keepdims=True)
     return rates * mean, going_on, stays / mean
 
 
 @functools.lru_cache(maxsize=256)
-def _coxian(order: int, targets: tuple[float, ...], residual_life: float) -> tuple[Floats, Floats, float]:
+def _coxian(order: int, delay: int, targets: tuple[float, ...], residual_life: float) -> tuple[Floats, Floats, float]:
     """The rates and the chances of going on of the closest Coxian law of mean 1, and its sum of squared misfits."""
     s, wanted = _points(residual_life), np.array(targets)
     weights = _weights(s)
 
     def misfits(parameters: Floats, start: Floats) -> Floats:
-        rates, _, shares = _unpacked(parameters)
+        rates, _, shares = _unpacked(parameters, delay)
         passed = np.cumsum(np.log1p(s[:, None] / rates[:, None, :]), axis=2)
         rest = (shares[:, None, :] * -np.expm1(-passed)).sum(axis=2)
         columns = [weights * (np.log(rest / (1 - rest)) - wanted), 1e-4 * (parameters - start)]
@@ -115,5 +121,5 @@ def _coxian(order: int, targets: tuple[float, ...], residual_life: float) -> tup
             )[0]
             candidates.append((np.nan_to_num(np.square(misfits(point[None], point)).sum(), nan=math.inf), point))
     misfit, best = min(candidates, key=lambda candidate: candidate[0])
-    rates, going_on, _ = _unpacked(best[None])
+    rates, going_on, _ = _unpacked(best[None], delay)
     return rates[0], going_on[0], float(misfit)

@@ -117,6 +117,8 @@ def _classical_routes(queue: Queue, poisson: bool, exponential: bool) -> list[_R
         return routes
     if queue.arrival.cv == queue.service.cv == 0 and queue.load <= 1 + 1e-12:
         add("D/D/c, in which nobody waits", 1e-4, 0, _nobody_waits)
+    elif queue.arrival.cv == queue.service.cv == 0 and room == c:
+        add("D/D/c/c", 1e-4, 0, _regular_losses)
     if poisson and room is None and queue.service.cv == 0:
         points = fourier_points(queue)
         add("M/D/c", 5e-4 + points * (2e-7 + 2e-9 * math.sqrt(c)), 100 * points, constant_service)
@@ -147,6 +149,15 @@ def _nobody_waits(queue: Queue) -> dict[str, Any]:
     answer = metrics(queue, busy=rate * queue.service.mean, waiting=0.0, prompt=rate, delayed=0.0)
     if queue.arrival.cv == queue.service.cv == 0 and (present := answer["mean_in_system"]) < LONGEST_PMF:
         answer["pmf"] = np.trim_zeros(np.maximum(1 - np.abs(np.arange(present + 1) - round(present, 12)), 0), "b")
+    return {**answer, "wait_sf": never_waits}
+
+
+def _regular_losses(queue: Queue) -> dict[str, Any]:
+    """An overloaded D/D/c/c: each server takes the first arrival after it has finished, once in every `cycle`."""
+    cycle = math.ceil(queue.service.mean / queue.arrival.mean * (1 - 1e-12))
+    admitted = queue.arrival.rate * queue.servers / cycle
+    lost = queue.arrival.rate - admitted
+    answer = metrics(queue, busy=admitted * queue.service.mean, waiting=0.0, prompt=admitted, delayed=0.0, lost=lost)
     return {**answer, "wait_sf": never_waits}
 
 

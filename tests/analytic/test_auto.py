@@ -80,7 +80,14 @@ def test_a_cut_expansion_is_close_to_the_exact_chain(queue):
 
 
 @pytest.mark.parametrize(
-    "law", [LogNormal(mean=1, cv=3), Gamma(mean=1, cv=4), Weibull(mean=1, cv=0.7), Uniform(low=0, high=2)]
+    "law",
+    [
+        LogNormal(mean=1, cv=3),
+        Gamma(mean=1, cv=4),
+        Weibull(mean=1, cv=0.7),
+        Uniform(low=0, high=2),
+        Pareto(mean=1, shape=2.5),
+    ],
 )
 def test_a_surrogate_behaves_like_its_law_where_both_have_exact_solutions(law):
     stand_in = surrogate(law, 5, 32)

@@ -84,6 +84,7 @@ SLOWING = {"arrival_speed": lambda n: 1 - n / 384, "service_speed": lambda n: 1 
         (poisson(4.75, fit(mean=1, cv=20**0.5), 5, 6), "mean_response", "1.055741"),
         (Queue(fit(rate=6.4, cv=2), fit(mean=1, cv=2), 8), "mean_in_system", "14.480808"),
         (poisson(24, fit(mean=1, cv=3), 32, 128, **SLOWING), "mean_in_system", "27.772124"),
+        (Queue(Deterministic(mean=1), Deterministic(mean=3.5), 3, 3), "p_loss", "0.250000"),
         (Queue(Deterministic(mean=1), Deterministic(mean=1), 1, 1), "p_loss", "0.000000"),
         (Queue(Deterministic(mean=0.1), Deterministic(mean=0.3), 3, 3), "p_all_busy", "0.000000"),
     ],
