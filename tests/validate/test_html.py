@@ -135,12 +135,18 @@ def test_methods_with_different_domains_are_not_ranked():
 def test_no_winner_is_named_within_the_noise_of_the_reference():
     answers = {"a": [10.02] * 5, "b": [9.95] * 5}
     text = words(scored(scenarios(5, 0.1), answers))
-    assert "the reference cannot separate the median errors of a (0.2%) and b (0.5%)." in text
+    assert "leave the order of the median errors open: a (0.2%) and b (0.5%)." in text
     assert "In 5 of 5 the value lies within the reference's interval" in text
     assert "median half-width is 1%" in text
     exact = words(scored(scenarios(5), answers))
     assert "smallest for a (0.2%)" in exact
     assert "can resolve" not in exact
+
+
+def test_equal_methods_are_called_equal():
+    answers = {"a": [11.0] * 5, "b": [11.0] * 5}
+    assert "the median error is the same for a (10%) and b (10%)." in words(scored(scenarios(5), answers))
+    assert "largest for b (10%) and a (10%)." in words(scored(scenarios(5), answers | {"c": [10.0] * 5}))
 
 
 def test_failures_are_counted_and_located():
@@ -218,6 +224,14 @@ def test_one_scenario_and_all_rows_skipped():
     assert "2 scenarios needs 1 server, not 2 or the same with other numbers" in words(report)
     with pytest.raises(InputError, match="nothing to plot"):
         report.plot("load")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("tolerance", [0, 1e-9, 0.05, 3])
+def test_any_tolerance_with_no_run_times(tolerance):
+    report = scored(scenarios(2), {"m": [10.0, 10.0], "n": [0.0, 40.0]}, tolerance=tolerance)
+    report.scores["seconds"] = math.nan
+    assert "No run time was recorded for m and n." in words(report)
 
 
 def test_real_audit_and_dataset():

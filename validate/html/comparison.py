@@ -10,7 +10,7 @@ from .cases import PARAMETERS, Case, Mask, median
 from .wording import number
 
 _FEWEST_SHARED = 5  # a further method may not narrow a comparison to fewer scenarios than this
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class Ranking:
     def best(self) -> list[Standing]:
         """The methods that no other certainly beats."""
         bar = min(standing.most for standing in self.standings)
-        return [standing for standing in self.standings if standing.least <= bar + _ROUNDING]
+        return [standing for standing in self.standings if standing.least <= bar + ROUNDING]
 
     @property
     def worst(self) -> list[Standing]:
         """The methods that certainly beat no other."""
         bar = max(standing.least for standing in self.standings)
-        return [standing for standing in self.standings if standing.most >= bar - _ROUNDING]
+        return [standing for standing in self.standings if standing.most >= bar - ROUNDING]
 
 
 def compare(cases: Sequence[Case]) -> Ranking:

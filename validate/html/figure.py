@@ -26,7 +26,7 @@ def draw(chart: Chart, subject: str) -> Figure:
     axes.minorticks_off()
     axes.spines[["top", "right"]].set_visible(False)
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, fontsize="small")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize="small")
     # Users' names are in these, and are neither mathtext nor TeX.
     figure.suptitle(f"{chart.title}: {cut(subject, 50)}", parse_math=False, usetex=False)
     figure.supxlabel(textwrap.fill(chart.caption, 100), fontsize="small", parse_math=False, usetex=False)

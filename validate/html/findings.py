@@ -1,5 +1,6 @@
 """What a report shows, in sentences. `Markup.format` escapes whatever is put into them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from markupsafe import Markup
 
 from .cases import Case, Indices, median
-from .comparison import Ranking, Standing, weak_spot
+from .comparison import ROUNDING, Ranking, Standing, weak_spot
 from .wording import counted, cut, listed, name, percent, setting
 
 if TYPE_CHECKING:
@@ -84,8 +85,10 @@ def _ranking(scored: Sequence[Case], ranking: Ranking) -> Markup:
     if count < len(scored):
         who = listed([name(standing.case.method) for standing in ranking.standings])
     text = Markup("On the {} scored for {}, ").format(counted(ranking.scenarios, "scenario"), who)
-    if len(best) == count:
-        text += Markup("the reference cannot separate the median errors of {}.").format(_errors(best))
+    if len(best) == count and _equal(best):
+        text += Markup("the median error is the same for {}.").format(_errors(best))
+    elif len(best) == count:
+        text += Markup("the references' intervals leave the order of the median errors open: {}.").format(_errors(best))
     else:
         # A method with a wide range can be among both; the last clause is then about the rest.
         last = [standing for standing in reversed(worst) if standing not in best]
@@ -99,7 +102,11 @@ def _ranking(scored: Sequence[Case], ranking: Ranking) -> Markup:
 
 
 def _tied(standings: Sequence[Standing]) -> Markup:
-    return _errors(standings) + ", which the reference cannot separate" * (len(standings) > 1)
+    return _errors(standings) + ", in an order that the intervals leave open" * (not _equal(standings))
+
+
+def _equal(standings: Sequence[Standing]) -> bool:
+    return all(math.isclose(standing.error, standings[0].error, abs_tol=ROUNDING) for standing in standings)
 
 
 def _errors(standings: Sequence[Standing]) -> Markup:

@@ -72,6 +72,7 @@ def _metric(name: str, cases: list[Case]) -> _Metric:
 
 def _detail(report: "Report", case: Case, impossible: Any, examples: int) -> Markup:
     notes: Any = report.scores["note"]
+    charts = [make(case) for make in PLOTS.values()] if case.count else []
     absurd = case.rows[impossible[case.rows]]
     text = (
         _templates()
@@ -79,7 +80,8 @@ def _detail(report: "Report", case: Case, impossible: Any, examples: int) -> Mar
         .render(
             case=case,
             failures=findings.failures(case) if case.count else "",
-            charts=[make(case) for make in PLOTS.values()] if case.count else [],
+            charts=charts,
+            colours={mark.colour for chart in charts if chart.legend for mark in chart.marks},
             worst=list(sections.examples(report, case, sections.worst_rows(case, examples))),
             violated=list(sections.examples(report, case, sections.violated_rows(case, examples))),
             crashed=list(sections.examples(report, case, case.having("error")[:1])),

@@ -52,12 +52,14 @@ def parameter_chart(case: Case, column: str) -> Chart:
     groups, x = _levels(case[column], PARAMETERS[column], 10)
     y = _error_axis("error", errors, case.tolerance, gap=0.08)
     resolution, dotted = case.resolution, case.count <= _MOST_DOTS
+    unclipped = np.clip(case["error"], -1e300, 1e300)  # but finite, since quantiles interpolate
     bands, spreads, medians, offsets = [], [], [], np.zeros(case.count)
     for level in range(len(x.ticks)):
         rows = groups == level
         if reach := median(resolution[rows]):
             bands.append(Mark("box", "resolution", level - 0.5, max(-reach, y.low), level + 0.5, min(reach, y.high)))
-        least, lower, middle, upper, most = np.quantile(errors[rows], [0, 0.25, 0.5, 0.75, 1])
+        quartiles = np.quantile(unclipped[rows], [0, 0.25, 0.5, 0.75, 1])
+        least, lower, middle, upper, most = _clipped(quartiles, case.tolerance)[0]
         if dotted:
             offsets[rows] = np.linspace(-0.25, 0.25, rows.sum() + 2)[1:-1]
         else:
@@ -172,7 +174,7 @@ def _error_axis(label: str, errors: Floats, tolerance: float, gap: float, signed
 
 
 def _count_axis(top: int) -> Axis:
-    step = next(times * 10**k for k in itertools.count() for times in (1, 2, 5) if 4 * times * 10**k >= top)
+    step = next(times * 10**k for k in itertools.count() for times in (1, 2, 5) if 5 * times * 10**k >= top)
     return Axis("scenarios", 0, 1.06 * top, {at: f"{at:,}" for at in range(0, top + 1, step)})
 
 
@@ -185,6 +187,8 @@ def _levels(values: Floats, label: str, most: int) -> tuple[Indices, Axis]:
     codes = np.where(finite, np.searchsorted(starts, values, side="right"), starts.size + 1 + np.isnan(values))
     present, levels = np.unique(codes, return_inverse=True)
     ranges = [(group.min(), group.max()) for group in (values[levels == level] for level in range(present.size))]
+    # "0–0.8" is as true as "4.5e-5–0.8", and easier to read.
+    ranges = [(0 if low < min(0.01, high / 100) else low, high) for low, high in ranges]
     names = []
     for digits in range(3 if all(low == high for low, high in ranges[: starts.size]) else 2, 7):
         names = ["–".join(dict.fromkeys(number(end, digits) for end in ends)) for ends in ranges]
