@@ -48,6 +48,23 @@ def installed_methods() -> dict[str, Any]:
     return {name: point for name, point in found.items() if name not in METHODS}
 
 
+def distinct_methods() -> list[str]:
+    """The names of the built-in methods, without their aliases."""
+    return list({function: name for name, function in reversed(METHODS.items())}.values())[::-1]
+
+
+def describe_methods() -> dict[str, str]:
+    """One line on each built-in and installed method."""
+    main = {METHODS[name]: name for name in distinct_methods()}
+    lines = {
+        name: (function.__doc__ or "").partition("\n")[0]
+        if main[function] == name
+        else f"The same as {main[function]}."
+        for name, function in METHODS.items()
+    }
+    return lines | {name: f"Installed, from {point.value}." for name, point in installed_methods().items()}
+
+
 def find_method(name: str) -> Method:
     """The built-in or installed method of this name, in any letter case."""
     key = name.strip().lower()

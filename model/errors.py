@@ -20,6 +20,10 @@ class UnstableQueue(InputError):
     """The steady state of a queue that has none was asked for."""
 
 
+class RunStopped(RuntimeError):
+    """A run cannot go on, through no fault of its input. What it had stored is kept."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less certain than was asked for, or rests on an assumption that looks false."""
 

@@ -72,7 +72,10 @@ class Estimator:
 
         # A burst moves a ratio away from the nearer end of its range.
         rising = values <= tops / 2
-        bursts = unseen(self._bursts() / rows[:, column.ARRIVED].sum(), np.where(rising, values, tops - values))
+        sizes = self._bursts() / rows[:, column.ARRIVED].sum()
+        bursts = unseen(sizes, np.where(rising, values, tops - values))
+        if queue.limit is None:  # there is always a longer spell than any seen, and the controls leave just those
+            bursts[_WAITING] = sizes[_WAITING]
         bursts *= np.where(rising, 1, -1)
 
         # A tiny imaginary step in each ratio in turn gives each formula's exact gradient.
@@ -80,7 +83,7 @@ class Estimator:
         with np.errstate(all="ignore"):
             formulas = self._formulas(values[:, None] + 1j * np.diag(steps))
         results = np.array(list(formulas.values()))
-        gradients = results.imag / steps
+        gradients = np.imag(results) / steps
         pushes = gradients * bursts
         down, up = np.maximum(-pushes, 0).max(axis=1), np.maximum(pushes, 0).max(axis=1)
         lower, upper = widths(deviations @ gradients.T, down, up, confidence)

@@ -12,7 +12,7 @@ from . import tally as column
 from .controls import fit_controls, place_knots, usable
 from .estimators import Estimator
 from .replication import Ensemble
-from .settings import Settings
+from .settings import REPLICATIONS, Settings
 from .tally import Layout
 from .timescale import Timescale
 
@@ -21,6 +21,10 @@ SHORTEST_RUN = 20  # relaxation times in a replication, below which its average 
 _SCOUT_BATCHES = 24
 _FIT_BATCHES = 48  # in each chain, at least
 _LONGEST_BATCH = 300  # correlation times; longer batches fit no better
+
+
+class TooCostly(Exception):
+    """The caller has a cheaper way to the answer than the simulation that the pilot foresees."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,10 @@ def bare_plan(queue: Queue, settings: Settings, scale: Timescale) -> Plan:
     return Plan(Estimator(Layout(queue, waits=waits), scale, settings.controls), 0)
 
 
-def run_pilot(queue: Queue, settings: Settings, scale: Timescale, chains: Ensemble, allowance: float) -> Plan:
-    """Spend at most `allowance` arrivals on a plan."""
+def run_pilot(
+    queue: Queue, settings: Settings, scale: Timescale, chains: Ensemble, allowance: float, worth: float
+) -> Plan:
+    """Spend at most `allowance` arrivals on a plan. Raises `TooCostly` if the run would need more than `worth`."""
     plan = bare_plan(queue, settings, scale)
     if CHAINS * (scale.warmup + _SCOUT_BATCHES * _scout_batch(scale)) > allowance:
         return plan
@@ -46,17 +52,20 @@ def run_pilot(queue: Queue, settings: Settings, scale: Timescale, chains: Ensemb
         return plan
 
     relaxation, quantiles = plan.estimator.scale.relaxation, any("quantile" in name for name in settings.precision)
+    replications = settings.replications or REPLICATIONS
     count, batch = _FIT_BATCHES, math.ceil(max(8 * correlation, relaxation, 64))
     size = CHAINS * count * batch
     if settings.customers is not None:
         if settings.customers < batch:  # the effect of a draw would mostly fall after the end of the run
             return plan
-        count, batch = _grown(count, batch, settings.customers * settings.replications / 8 / size, correlation)
-    elif plan.customers < size + settings.replications * SHORTEST_RUN * relaxation and not quantiles:
+        count, batch = _grown(count, batch, settings.customers * replications / 8 / size, correlation)
+    elif plan.customers < size + replications * SHORTEST_RUN * relaxation and not quantiles:
         return plan
     while (affordable := (allowance - chains.spent) / (CHAINS * count * batch)) >= 0.25:
         batch = math.ceil(batch * min(affordable, 1))
         plan = _fit(plan.estimator, settings, chains, count, batch)
+        if plan.customers > worth:
+            raise TooCostly
         size = CHAINS * count * batch
         # A better fit is worth an eighth of the main run.
         factor = min(plan.customers / 8, allowance - chains.spent) / size

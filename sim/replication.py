@@ -91,7 +91,7 @@ class Ensemble:
         return times
 
     def waits(self) -> tuple[np.ndarray, Floats, Floats]:
-        """The wait bins in use, bin 0 always among them; by replication the count in each; and the mean wait of each."""
+        """The wait bins in use, bin 0 among them; their counts by replication; and their mean waits."""
         histograms = [member.tally.waits.histogram for member in self.members if member.tally.waits]
         total = sum(histograms[1:], start=histograms[0])
         bins = np.union1d(0, np.flatnonzero(total[:, 0]))

@@ -45,8 +45,9 @@ def simulate(
     precision: float | Mapping[str, float] = DEFAULT_PRECISION,
     confidence: float = 0.95,
     floor: float = FLOOR,
+    resolve_small: bool = True,
     customers: int | None = None,
-    replications: int = REPLICATIONS,
+    replications: int | None = None,
     warmup: int | None = None,
     max_customers: int | None = None,
     engine: str = "fast",
@@ -59,14 +60,23 @@ def simulate(
     The run goes on until each of `metrics` (by default `mean_in_system` and `mean_wait`) has a relative half-width of
     `precision`, or until `max_customers` arrivals have been simulated in all; then `converged` is false and an
     `AccuracyWarning` says what fell short. A value under `floor` (for times, that share of a mean service) needs only
-    the absolute precision that it would need at the floor. With `customers`, each replication measures exactly that
-    many arrivals instead. `warmup` arrivals are discarded first; by default a pilot chooses how many.
+    the absolute precision that it would need at the floor or, with `resolve_small=False`, only an interval that lies
+    under the floor. With `customers`, each replication measures exactly that many arrivals instead. `warmup` arrivals
+    are discarded first; by default a pilot chooses how many. There are 20 `replications`, or up to 60 in a long run.
 
     A seed gives the same numbers whatever `n_jobs`. Raises `UnstableQueue` if there is no steady state.
     """
     settings = check_settings(
-        **{"metrics": metrics, "precision": precision, "confidence": confidence, "floor": floor, "engine": engine},
-        **{"customers": customers, "replications": replications, "warmup": warmup, "max_customers": max_customers},
+        metrics=metrics,
+        precision=precision,
+        confidence=confidence,
+        floor=floor,
+        resolve_small=resolve_small,
+        customers=customers,
+        replications=replications,
+        warmup=warmup,
+        max_customers=max_customers,
+        engine=engine,
         controls=controls,
     )
     result, alarms = run(check_queue(queue), settings, check_seed(seed), check_jobs(n_jobs))
@@ -76,13 +86,19 @@ def simulate(
 
 
 def run(
-    queue: Queue, settings: Settings, seed: int, n_jobs: int, progress: Callable[[int], None] = lambda arrivals: None
+    queue: Queue,
+    settings: Settings,
+    seed: int,
+    n_jobs: int,
+    progress: Callable[[int], None] = lambda arrivals: None,
+    worth: float = math.inf,
 ) -> tuple[Result, list[str]]:
-    """The result, and those of its notes that deserve a warning."""
+    """The result, and those of its notes that deserve a warning. `worth` is as in `run_pilot`."""
     queue.require_stable()
     engine = engine_for(queue, settings.engine)
     remarks = ["a state-dependent law needs the SimPy engine, which is far slower"] * (engine != settings.engine)
-    budget, count, fixed = settings.max_customers or BUDGETS[engine], settings.replications, settings.customers
+    budget, fixed = settings.max_customers or BUDGETS[engine], settings.customers
+    count = settings.replications or REPLICATIONS
     with_waits = any(metric.kind in ("p_wait_over", "wait_quantile") for metric in settings.metrics)
 
     def ensemble(size: int, engine: str, pilot: bool) -> Ensemble:
@@ -94,9 +110,12 @@ def run(
     if fixed is None or settings.warmup is None or settings.controls:
         chains = ensemble(CHAINS, engine_for(queue), pilot=True)
         allowance = budget / 4 if fixed is None else max(fixed * count / 2, BUDGETS[engine_for(queue)] / 400)
-        plan, piloted = run_pilot(queue, settings, plan.estimator.scale, chains, allowance), chains.spent
+        plan, piloted = run_pilot(queue, settings, plan.estimator.scale, chains, allowance, worth), chains.spent
     estimator, scale = plan.estimator, plan.estimator.scale
 
+    if settings.replications is None and fixed is None:  # more of them narrow Student's t, but each needs a warm-up
+        length = 20 * max(scale.warmup, settings.warmup or 0, 1000)
+        count = int(min(max(min(plan.customers, budget / 2) / length, REPLICATIONS), 3 * REPLICATIONS))
     affordable = (budget - piloted) // count
     warmup = min(scale.warmup, max(affordable // 2, fixed or 0)) if settings.warmup is None else settings.warmup
     main = ensemble(count, engine, pilot=False)

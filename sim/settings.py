@@ -23,8 +23,9 @@ class Settings:
     precision: dict[str, float]  # of each metric that decides when to stop
     confidence: float
     floor: float
+    resolve_small: bool
     customers: int | None
-    replications: int
+    replications: int | None
     warmup: int | None
     max_customers: int | None
     engine: str
@@ -36,7 +37,8 @@ class Settings:
 
     def target(self, queue: Queue, name: str, value: float) -> float:
         """The half-width to reach for a metric of about this value."""
-        return self.precision[name] * max(value, parse_metric(name).floor(queue, self.floor))
+        floor = parse_metric(name).floor(queue, self.floor)
+        return max(self.precision[name] * max(value, floor), 0 if self.resolve_small else floor - value)
 
     def growth(self, queue: Queue, found: Mapping[str, tuple[Estimate, float]]) -> dict[str, float]:
         """For each metric, how many times the data it needs. At most 1 means that it has its precision."""
@@ -56,8 +58,9 @@ def check_settings(
     precision: float | Mapping[str, float] = DEFAULT_PRECISION,
     confidence: float = 0.95,
     floor: float = FLOOR,
+    resolve_small: bool = True,
     customers: int | None = None,
-    replications: int = REPLICATIONS,
+    replications: int | None = None,
     warmup: int | None = None,
     max_customers: int | None = None,
     engine: str = "fast",
@@ -69,16 +72,18 @@ def check_settings(
         targets = dict.fromkeys(names or given or DEFAULT_METRICS, DEFAULT_PRECISION) | given
     else:
         targets = dict.fromkeys(names or DEFAULT_METRICS, fraction("precision", precision))
-    if not isinstance(controls, bool):
-        raise InputError(f"controls must be true or false, got {quote(controls)}")
-    replications = whole("replications", replications, least=2, most=10_000)
+    for name, flag in (("controls", controls), ("resolve_small", resolve_small)):
+        if not isinstance(flag, bool):
+            raise InputError(f"{name} must be true or false, got {quote(flag)}")
+    replications = None if replications is None else whole("replications", replications, least=2, most=10_000)
     warmup = None if warmup is None else whole("warmup", warmup, least=0)
     if max_customers is not None and customers is None:
-        whole("max_customers", max_customers, least=2 * replications * ((warmup or 0) + 10))
+        whole("max_customers", max_customers, least=2 * (replications or REPLICATIONS) * ((warmup or 0) + 10))
     return Settings(
         precision=targets,
         confidence=fraction("confidence", confidence),
         floor=positive("floor", floor),
+        resolve_small=resolve_small,
         customers=None if customers is None else whole("customers", customers),
         replications=replications,
         warmup=warmup,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..model import Queue
-from ..model.errors import Floats, whole
+from ..model.errors import Floats, RunStopped, whole
 from .events import ARRIVAL, Engine
 from .replication import ENGINES
 from .settings import check_engine, check_queue, check_seed, engine_for
@@ -13,10 +13,6 @@ from .streams import BLOCK, open_streams
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class EnginesDiffer(RuntimeError):
-    """The fast engine does not follow the definition, so its results cannot be used."""
 
 
 def trace(queue: Queue, *, customers: int = 1000, seed: int | None = None, engine: str = "fast") -> "pd.DataFrame":
@@ -43,7 +39,7 @@ def trace(queue: Queue, *, customers: int = 1000, seed: int | None = None, engin
 
 
 def check_engines(queue: Queue, seed: int) -> None:
-    """Replay the start of the first replication on both engines, and raise `EnginesDiffer` unless they agree."""
+    """Replay the start of the first replication on both engines, and raise `RunStopped` unless they agree."""
     if engine_for(queue) != "fast":
         return
     busy = min(queue.servers, queue.service.mean / queue.arrival.mean)
@@ -54,7 +50,7 @@ def check_engines(queue: Queue, seed: int) -> None:
     same = np.isclose(fast, definition, rtol=1e-9, atol=1e-9 * queue.service.mean, equal_nan=True).all(axis=1)
     if not same.all():
         first = int(np.argmin(same))
-        raise EnginesDiffer(
+        raise RunStopped(
             f"the engines differ on {queue} with seed {seed}: customer {first} arrives, starts and leaves at "
             f"{fast[first]} in the fast engine and at {definition[first]} in SimPy; this is a fault in queueaudit"
         )

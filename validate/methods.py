@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from sys import modules, path
-from typing import Any
+from typing import Any, cast
 
 from ..analytic import METHODS
 from ..analytic.answer import Method
@@ -43,7 +43,7 @@ class UserCode:
             found = getattr(found, part)
         if not callable(found):
             raise InputError(f"{self.source} is not a function")
-        return found
+        return cast(Method, found)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,8 @@ def _resolve(method: Any, name: str | None, folder: Path) -> AnyMethod:
     key = next((key for key, function in METHODS.items() if function is method), None)
     if key and method.__module__.startswith("queueaudit."):
         return BuiltIn(name or key, key)
-    return UserCode(name or getattr(getattr(method, "func", method), "__name__", type(method).__name__), method, folder)
+    own_name = getattr(getattr(method, "func", method), "__name__", type(method).__name__)
+    return UserCode(name or own_name, cast(Method, method), folder)
 
 
 def _import(module: str, folder: Path) -> types.ModuleType:

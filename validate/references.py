@@ -2,7 +2,6 @@
 
 import dataclasses
 import hashlib
-import math
 import time
 from dataclasses import dataclass, field
 
@@ -12,13 +11,14 @@ from ..analytic import NotApplicable, solve
 from ..analytic.exact import exact_seconds
 from ..model import METRICS, Queue
 from ..model.errors import Floats
+from ..sim.pilot import TooCostly
 from ..sim.run import run
-from ..sim.settings import Settings, engine_for
+from ..sim.settings import REPLICATIONS, Settings, engine_for
 from ..sim.timescale import timescale
 from ..sim.tracing import check_engines
 
 KINDS = ("simulation", "exact", "auto")
-_CUSTOMERS_A_SECOND = {"fast": 1e7, "simpy": 1e4}
+_CUSTOMERS_A_SECOND = {"fast": 1.5e7, "simpy": 1e4}
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,20 @@ class Reference:
     note: str = ""
 
 
-def simulated_reference(queue: Queue, settings: Settings, study_seed: int, level: int, n_jobs: int = 1) -> Reference:
-    """A run of its own for each level of refinement, with a seed that depends on the queue and not on its place."""
+def simulated_reference(
+    queue: Queue, settings: Settings, study_seed: int, level: int, n_jobs: int, worth: float
+) -> Reference:
+    """A run of its own for each level of refinement, with a seed that depends on the queue and not on its place.
+
+    There is no reference if the pilot foresees more than `worth` customers.
+    """
     started = time.perf_counter()
     seed = int.from_bytes(hashlib.sha256(f"{study_seed} {queue.id} {level}".encode()).digest()[:6])
     check_engines(queue, seed)
-    result, alarms = run(queue, settings, seed, n_jobs)
+    try:
+        result, alarms = run(queue, settings, seed, n_jobs, worth=worth)
+    except TooCostly:
+        return Reference("none")
     return Reference(
         kind="simulation",
         intervals={name: [e.value, e.low, e.high] for name, e in result.items()},
@@ -63,11 +71,13 @@ def exact_reference(queue: Queue, metrics: tuple[str, ...]) -> Reference:
     return dataclasses.replace(reference, seconds=time.perf_counter() - started)
 
 
-def exact_is_cheaper(queue: Queue, settings: Settings) -> bool:
-    """By rough estimates rather than by the clock, so that every run makes the same choice."""
-    if math.isinf(seconds := exact_seconds(queue)):
-        return False
-    customers = timescale(queue).relaxation * (700 + 0.15 / min(settings.precision.values()) ** 2)
+def exact_cost(queue: Queue, settings: Settings) -> float:
+    """The customers that could be simulated in the time of the exact solution: an estimate, the same in every run."""
+    return exact_seconds(queue) * _CUSTOMERS_A_SECOND[engine_for(queue, settings.engine)]
+
+
+def least_cost(queue: Queue, settings: Settings) -> float:
+    """About the fewest customers that a simulation would take."""
     if settings.customers is not None:
-        customers = settings.customers * settings.replications
-    return seconds <= 0.02 + customers / _CUSTOMERS_A_SECOND[engine_for(queue, settings.engine)]
+        return settings.customers * (settings.replications or REPLICATIONS)
+    return 300_000 + 2000 * timescale(queue).relaxation

@@ -78,7 +78,7 @@ class Report:
         return f"audit(Queue({', '.join(map(str, parts))}), [{named}], {settings})"
 
     def plot(self, kind: str, method: str | None = None, metric: str | None = None) -> "Figure":
-        """One of the report's plots: "distribution", "servers", "load", "cv" or "time". The default is the first method and metric."""
+        """A plot of the report: "distribution", "servers", "load", "cv" or "time". By default, of the first method."""
         from .html import plot
 
         return plot(self, kind, method, metric)

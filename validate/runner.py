@@ -55,9 +55,15 @@ def audit(
     process of its own for at most `time_limit` seconds a scenario; with None it runs in this one.
     """
     study = make_study(
-        *(queues, methods),
-        **{"metrics": metrics, "tolerance": tolerance, "reference": reference, "simulation": simulation},
-        **{"refine": refine, "seed": seed, "time_limit": time_limit},
+        queues,
+        methods,
+        metrics=metrics,
+        tolerance=tolerance,
+        reference=reference,
+        simulation=simulation,
+        refine=refine,
+        seed=seed,
+        time_limit=time_limit,
     )
     return carry_out(study, out=out, n_jobs=n_jobs, scheduler=scheduler)
 
@@ -166,7 +172,8 @@ def _warn_of_references(truth: pd.DataFrame) -> None:
         warnings.warn(f"scenario {first}{others}: {note}", AccuracyWarning, stacklevel=4)
     if len(noted) > 3:
         warnings.warn(
-            f"{noted.total()} references have a note in the truth table; {(~truth['converged']).sum()} did not converge",
+            f"{noted.total()} references have a note in the truth table, and "
+            f"{(~truth['converged']).sum()} did not converge",
             AccuracyWarning,
             stacklevel=4,
         )

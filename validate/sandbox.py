@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, cast
 
 import cloudpickle
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
@@ -124,9 +124,9 @@ class _Sandbox:
     def ask(self, queue: Queue, metrics: Sequence[str], time_limit: float | None) -> Answer:
         if self._pool is None and (cause := "it was interrupted" if self._closed else self.start()):
             return Answer(verdict="error", note=cause)
-        started = time.perf_counter()
+        started, pool = time.perf_counter(), cast(Any, self._pool)
         try:
-            return self._pool.submit(_ask, queue, metrics).result(time_limit)
+            return pool.submit(_ask, queue, metrics).result(time_limit)
         except TimeoutError:
             note = f"no answer within the time limit of {time_limit:g} s"
         except BrokenProcessPool:

@@ -7,6 +7,7 @@ alone and can be stored. Every piece of work has a key that names all it depends
 import dataclasses
 import functools
 import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,14 +16,13 @@ from typing import Any, TypeVar
 import numpy as np
 import threadpoolctl
 
-from .. import analytic, model, sim
 from ..analytic import METHODS
 from ..model import METRICS, Queue
 from ..model.errors import InputError
 from ..model.metrics import parse_metric
-from ..sim.settings import BUDGETS, engine_for
+from ..sim.settings import BUDGETS, Settings, engine_for
 from .answers import Answer, ask
-from .references import Reference, exact_is_cheaper, exact_reference, simulated_reference
+from .references import Reference, exact_cost, exact_reference, least_cost, simulated_reference
 from .study import Comparison
 from .verdicts import judge_value
 
@@ -89,19 +89,24 @@ class _Worker:
 
     def answer(self, method: str) -> Answer:
         extra = self.extra_metrics
-        return self.piece(lambda: ask(METHODS[method], self.job.queue, extra), method, extra, _digest(analytic))
+        return self.piece(lambda: ask(METHODS[method], self.job.queue, extra), method, extra, _digest("analytic"))
 
     def reference(self, answers: dict[str, Answer]) -> Reference:
         queue, comparison, extra = self.job.queue, self.job.comparison, self.extra_metrics
-        if comparison.reference == "exact" or (
-            comparison.reference == "auto" and exact_is_cheaper(queue, comparison.simulation)
-        ):
-            exact = self.piece(lambda: exact_reference(queue, extra), "exact reference", extra, _digest(analytic))
+        settings, first = comparison.simulation, Reference("none")
+        worth = exact_cost(queue, settings) if comparison.reference == "auto" else math.inf
+        if comparison.reference != "exact" and (math.isinf(worth) or worth > least_cost(queue, settings)):
+            first = self.simulated(settings, 0, worth)
+        if first.kind == "none":
+            exact = self.piece(lambda: exact_reference(queue, extra), "exact reference", extra, _digest("analytic"))
             if comparison.reference == "exact" or exact.intervals.keys() >= {*comparison.metrics, *extra}:
                 return exact
+            first = self.simulated(settings, 0)
+        return self.refined(first, answers)
 
-        settings = comparison.simulation
-        best = latest = self.simulated(settings, 0)
+    def refined(self, first: Reference, answers: dict[str, Answer]) -> Reference:
+        queue, comparison, settings = self.job.queue, self.job.comparison, self.job.comparison.simulation
+        best = latest = first
         left = (settings.max_customers or BUDGETS[engine_for(queue, settings.engine)]) - best.customers
         for level in range(1, MOST_REFINEMENTS + 1):
             undecided = self.undecided(answers, best) if comparison.refine and settings.customers is None else []
@@ -121,14 +126,10 @@ class _Worker:
                 )
         return best
 
-    def simulated(self, settings: Any, level: int) -> Reference:
-        job = self.job
-        inputs = dataclasses.replace(settings, precision=sorted(settings.precision.items())), job.comparison.seed, level
-        return self.piece(
-            lambda: simulated_reference(job.queue, settings, job.comparison.seed, level, job.n_jobs),
-            inputs,
-            _digest(sim),
-        )
+    def simulated(self, settings: Settings, level: int, worth: float = math.inf) -> Reference:
+        queue, seed = self.job.queue, self.job.comparison.seed
+        inputs = {**vars(settings), "precision": sorted(settings.precision.items())}, seed, level, worth, _digest("sim")
+        return self.piece(lambda: simulated_reference(queue, settings, seed, level, self.job.n_jobs, worth), inputs)
 
     def undecided(self, answers: dict[str, Answer], reference: Reference) -> list[str]:
         comparison, found = self.job.comparison, []
@@ -147,15 +148,15 @@ def _width(reference: Reference, name: str) -> float:
 
 
 @functools.cache
-def _digest(package: Any) -> str:
+def _digest(package: str) -> str:
     """Of the source that a result came from, so that a corrected method is never served from an old store."""
-    folders = [Path(next(iter(part.__path__))) for part in (model, package)]
+    folders = [Path(__file__).parent.parent / name for name in ("model", package)]
     sources = (file.read_text("utf-8") for folder in folders for file in sorted(folder.rglob("*.py")))
     return hashlib.sha256("".join(sources).encode()).hexdigest()[:8]
 
 
 def _build() -> str:
-    return f"queueaudit build {_digest(sim)}{_digest(analytic)} on NumPy {np.__version__}"
+    return f"queueaudit build {_digest('sim')}{_digest('analytic')} on NumPy {np.__version__}"
 
 
 @functools.cache

@@ -21,7 +21,8 @@ class Store:
             self._database.execute("PRAGMA journal_mode = WAL")
             self._database.execute("PRAGMA synchronous = NORMAL")
             self._database.execute(
-                "CREATE TABLE IF NOT EXISTS pieces (scenario TEXT, key TEXT, fields TEXT, pmf BLOB, PRIMARY KEY (scenario, key))"
+                "CREATE TABLE IF NOT EXISTS pieces "
+                "(scenario TEXT, key TEXT, fields TEXT, pmf BLOB, PRIMARY KEY (scenario, key))"
             )
         except sqlite3.Error:
             self._database.close()

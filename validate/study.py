@@ -1,7 +1,7 @@
 """A study: the queues, the methods, and how they are compared."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -39,6 +39,13 @@ class Study:
     time_limit: float | None
     path: str | None = None  # of its file
     text: str | None = None
+
+    def only(self, scenarios: Iterable[str]) -> "Study":
+        """The same study cut down to these scenario ids."""
+        queues, wanted = {queue.id: queue for queue in self.queues}, dict.fromkeys(scenarios)
+        for name in wanted.keys() - queues.keys():
+            raise InputError(f"the study has no scenario {quote(name)}; `queueaudit scenarios` lists them")
+        return replace(self, queues=tuple(queues[name] for name in wanted))
 
 
 def make_study(

@@ -12,16 +12,12 @@ from typing import Any, TypeVar
 import joblib
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-from ..model.errors import InputError
+from ..model.errors import InputError, RunStopped
 
 _Result = TypeVar("_Result")
 _Finished = Generator[tuple[int, _Result], None, None]
 _RETRIES = 3
 _WAIT_SECONDS = 120
-
-
-class WorkersLost(RuntimeError):
-    """The work cannot go on. What had finished is kept."""
 
 
 def watch_parent() -> None:
@@ -54,7 +50,7 @@ def run_locally(
                 yield index, result
         except TerminatedWorkerError:  # one lost worker fails all of joblib's pending tasks
             if (failures := failures + 1) == _RETRIES:
-                raise WorkersLost("the workers keep being killed, perhaps for lack of memory; try fewer jobs") from None
+                raise RunStopped("the workers keep being killed, perhaps for lack of memory; try fewer jobs") from None
 
 
 def run_on_cluster(
@@ -82,7 +78,7 @@ def run_on_cluster(
                 client.wait_for_workers(1, timeout=_WAIT_SECONDS)
                 room = 3 * sum(client.nthreads().values()) - len(running)
             except (TimeoutError, OSError):
-                raise WorkersLost(f"the cluster at {address} has no workers, or its scheduler has gone") from None
+                raise RunStopped(f"the cluster at {address} has no workers, or its scheduler has gone") from None
             for index in itertools.islice(waiting, max(room, 0)):
                 running.add(client.submit(_indexed, function, index, job(index), pure=False))
             if not running:
@@ -94,7 +90,7 @@ def run_on_cluster(
                 try:
                     yield future.result()
                 except (distributed.KilledWorker, distributed.CancelledError) as error:
-                    raise WorkersLost(f"the cluster gave up a scenario: {error}") from None
+                    raise RunStopped(f"the cluster gave up a scenario: {error}") from None
 
 
 def _indexed(function: Callable[[Any], _Result], index: int, job: Any) -> tuple[int, _Result]:

@@ -1,0 +1,226 @@
+"""Tests that fail only on errors that are certain.
+
+The false-alarm rate is shared out over every interval that could be looked at (Bonferroni): each scenario and metric,
+at each level of refinement. All methods are judged against the same intervals, so their number does not count.
+"""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from scipy.special import stdtrit
+
+from ..model import AccuracyWarning, Queue
+from ..model.errors import fraction
+from ..model.metrics import parse_metric
+from ..sim.settings import REPLICATIONS
+from .folder import load_report
+from .report import Report
+from .runner import Progress, carry_out
+from .scenario import MOST_REFINEMENTS
+from .study import TIME_LIMIT, TOLERANCE, Study, make_study
+from .tables import stored_reference
+from .verdicts import judge_bound, judge_value
+
+FALSE_ALARM = 0.001
+_ANSWERED = ("pass", "fail", "undecided", "holds", "violated", "negligible")
+_MOST_SHOWN = 10
+
+
+@dataclass
+class Findings:
+    """Each fault and doubt is a paragraph for the user."""
+
+    compared: int = 0
+    faults: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def assert_accurate(
+    method: Any,
+    queues: Queue | Iterable[Queue],
+    *,
+    metrics: str | Iterable[str] | None = None,
+    tolerance: float = TOLERANCE,
+    false_alarm: float = FALSE_ALARM,
+    reference: str = "simulation",
+    simulation: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    time_limit: float | None = TIME_LIMIT,
+    n_jobs: int = -1,
+) -> Report:
+    """Raise `AssertionError` if `method` is certainly off by more than `tolerance`, breaks, or answers nothing.
+
+    A method that is within the tolerance everywhere fails with probability at most `false_alarm`. A verdict that the
+    budget leaves undecided gives an `AccuracyWarning`. The other keywords are those of `audit`.
+    """
+    __tracebackhide__ = True
+    # Intervals start as wide as the tolerance, and are refined only where a verdict needs it.
+    simulation = {"precision": min(tolerance, 0.1) if 0 < tolerance < math.inf else 0.1, **(simulation or {})}
+    settings = {"metrics": metrics, "tolerance": tolerance, "reference": reference, "simulation": simulation}
+    study = make_study(queues, method, **settings, seed=seed, time_limit=time_limit)
+    report = carry_out(_strict(study, _error_rate(study, false_alarm)), n_jobs=n_jobs)
+    findings = Findings()
+    _judge(report, report.scores, findings)
+    _require_answers(report.scores, findings)
+    if findings.faults:
+        raise AssertionError(shortened(findings.faults))
+    if findings.doubts:
+        warnings.warn(shortened(findings.doubts), AccuracyWarning, stacklevel=2)
+    return report
+
+
+def check(study: Study, baseline: Path | None, false_alarm: float, n_jobs: int, progress: Progress) -> Findings:
+    """Judge a study by its tolerance or, where `baseline` has a score, by whether it has got worse."""
+    rate, findings = _error_rate(study, false_alarm), Findings()
+    strict = _strict(study, rate)
+    if baseline is None:
+        report = carry_out(strict, n_jobs=n_jobs, progress=progress)
+        _judge(report, report.scores, findings)
+        _require_answers(report.scores, findings)
+        return findings
+
+    old = load_report(baseline)
+    before = {(row["scenario"], row["method"], row["metric"]): row for row in old.scores.to_dict("records")}
+    stored = {row["scenario"]: _widened(stored_reference(row), old, rate) for row in old.truth.to_dict("records")}
+    stored = {name: found for name, found in stored.items() if found.intervals.keys() >= {*study.comparison.metrics}}
+    report = carry_out(strict, references=stored, n_jobs=n_jobs, progress=progress)
+    _require_answers(report.scores, findings)
+
+    def changes(scores: pd.DataFrame) -> pd.Series:
+        queues = {queue.id: queue for queue in study.queues}
+        rows = scores.to_dict("records")
+        keys = [(row["scenario"], row["method"], row["metric"]) for row in rows]
+        found = [_change(before.get(key), row, queues[key[0]], study) for key, row in zip(keys, rows, strict=True)]
+        return pd.Series(found, scores.index, dtype=object)
+
+    # A stored interval may be too wide to judge an answer that has moved. Only those scenarios are simulated anew.
+    scores, change = report.scores, changes(report.scores)
+    open_rows = (change == "unclear") | ((change == "new") & (scores["verdict"] == "undecided"))
+    if again := set(scores["scenario"][open_rows]) & stored.keys():
+        finer = _strict(study, rate, finest=study.comparison.tolerance / 2)
+        subset = finer.only(queue.id for queue in study.queues if queue.id in again)
+        redone = carry_out(subset, n_jobs=n_jobs, progress=progress).scores
+        redone.index = scores.loc[scores["scenario"].isin(list(again))].index
+        scores = pd.concat([scores.drop(redone.index), redone]).sort_index()
+        change = changes(scores)
+
+    _judge(report, scores.loc[change == "new"], findings)
+    for row, how in zip(scores.to_dict("records"), change, strict=True):
+        findings.compared += how != "new" and row["verdict"] in _ANSWERED
+        if how not in ("new", "fine"):
+            earlier = before[row["scenario"], row["method"], row["metric"]]
+            lead = {"unclear": "changed, too little to judge", "worse": "got worse", "lost": "lost its answer"}[how]
+            paragraph = _describe(report, row, f"{lead} (baseline: {_claim(earlier)})")
+            (findings.doubts if how == "unclear" else findings.faults).append(paragraph)
+    if dropped := set(old.scores["method"]) - set(scores["method"]):
+        findings.doubts.append(f"the baseline has methods that the study no longer has: {', '.join(sorted(dropped))}")
+    return findings
+
+
+def shortened(paragraphs: list[str]) -> str:
+    rest = len(paragraphs) - _MOST_SHOWN
+    return "\n".join(paragraphs[:_MOST_SHOWN] + [f"... and {rest} more"] * (rest > 0))
+
+
+def _error_rate(study: Study, false_alarm: float) -> float:
+    looks = MOST_REFINEMENTS + 2  # the first run and a baseline's too
+    return fraction("false_alarm", false_alarm) / (len(study.queues) * len(study.comparison.metrics) * looks)
+
+
+def _strict(study: Study, rate: float, finest: float = 1.0) -> Study:
+    settings = study.comparison.simulation
+    precision = {name: min(value, finest) for name, value in settings.precision.items()}
+    settings = dataclasses.replace(settings, confidence=max(1 - rate, settings.confidence), precision=precision)
+    return dataclasses.replace(study, comparison=dataclasses.replace(study.comparison, simulation=settings))
+
+
+def _widened(reference: Any, baseline: Report, rate: float) -> Any:
+    """A stored reference with its intervals stretched from their own confidence to that of the check."""
+    settings = baseline.manifest["study"]["simulation"]
+    freedom = settings.get("replications", REPLICATIONS) - 1
+    stretch = max(float(stdtrit(freedom, rate / 2) / stdtrit(freedom, (1 - settings["confidence"]) / 2)), 1)
+    intervals = {
+        name: [value, max(value - stretch * (value - low), 0), value + stretch * (high - value)]
+        if low < high
+        else [value] * 3
+        for name, (value, low, high) in reference.intervals.items()
+    }
+    return dataclasses.replace(reference, intervals=intervals)
+
+
+def _change(old: Any, new: Any, queue: Queue, study: Study) -> str:
+    """One of "new", "fine", "unclear", "worse" and "lost"."""
+    if old is None or (old["verdict"] not in _ANSWERED and new["verdict"] != old["verdict"]):
+        return "new"
+    if old["verdict"] not in _ANSWERED:
+        return "fine"
+    if new["verdict"] not in _ANSWERED or (math.isnan(new["value"]) and not math.isnan(old["value"])):
+        return "lost"
+    interval = [new[f"reference{end}"] for end in ("", "_low", "_high")]
+    if math.isnan(old["value"]):  # a bound
+        if not math.isnan(new["value"]):
+            return "new"
+        held = judge_bound([old["lower"], old["upper"]], interval)[0] == "holds"
+        return "worse" if held and new["verdict"] == "violated" else "fine"
+    if new["verdict"] == "negligible" or math.isclose(old["value"], new["value"], rel_tol=1e-6):
+        return "fine"
+    floor = parse_metric(new["metric"]).floor(queue, study.comparison.simulation.floor)
+    if new["verdict"] == "fail" and judge_value(old["value"], interval, study.comparison.tolerance, floor) != "fail":
+        return "worse"
+    further = [abs(new["value"] - truth) > abs(old["value"] - truth) for truth in interval[1:]]
+    return "worse" if all(further) else "unclear" if any(further) else "fine"
+
+
+def _judge(report: Report, scores: pd.DataFrame, findings: Findings) -> None:
+    tolerance = f"{report.manifest['study']['tolerance'] * 100:g}%"
+    leads = {
+        "fail": f"is off by more than {tolerance}",
+        "violated": "has a bound that is violated",
+        "error": "broke",
+        "undecided": f"is undecided at {tolerance}: the budget was spent",
+    }
+    worst_first = scores.sort_values("error", key=abs, ascending=False, na_position="first", kind="stable")
+    for row in worst_first.to_dict("records"):
+        findings.compared += row["verdict"] in _ANSWERED
+        if lead := leads.get(row["verdict"]):
+            (findings.doubts if row["verdict"] == "undecided" else findings.faults).append(_describe(report, row, lead))
+
+
+def _require_answers(scores: pd.DataFrame, findings: Findings) -> None:
+    if scores.empty:
+        findings.faults.append("there is no method to check")
+    for method, rows in scores.groupby("method", sort=False):
+        if set(rows["verdict"]) == {"skipped"}:
+            findings.faults.append(f"{method} skipped everything, so nothing was checked: {rows['note'].iloc[0]}")
+            continue
+        for metric, part in rows.groupby("metric", sort=False):
+            if set(part["verdict"]) <= {"skipped", "negligible"}:
+                findings.doubts.append(
+                    f"{method} was never tested on {metric}: it was skipped or negligible throughout"
+                )
+
+
+def _claim(row: Any) -> str:
+    if not math.isnan(row["lower"]):
+        return f"{row['lower']:.6g} to {row['upper']:.6g}"
+    return row["verdict"] if math.isnan(row["value"]) else f"{row['value']:.6g}"
+
+
+def _describe(report: Report, row: Any, lead: str) -> str:
+    capacity = "unlimited" if pd.isna(row["capacity"]) else row["capacity"]
+    note = f"; {row['note']}" if row["note"] else ""
+    error = "" if math.isnan(row["error"]) else f", error {row['error']:+.2%}"
+    return (
+        f"{row['method']} {lead} on {row['metric']}\n"
+        f"  scenario {row['scenario']}: arrival {row['arrival']}, service {row['service']}, "
+        f"servers {row['servers']:g}, capacity {capacity}\n"
+        f"  value {_claim(row)}, reference {row['reference']:.6g} "
+        f"({row['reference_low']:.6g} to {row['reference_high']:.6g}){error}{note}\n"
+        f"  rerun: {report.rerun(row['scenario'], row['method'])}"
+    )
