@@ -30,7 +30,7 @@ _SERVICE_PHASES = 400  # cheap, because only the leading modes are kept
 
 
 def auto(queue: Queue) -> dict[str, Any]:
-    """The most accurate answer that takes about a second: exact, or the exact chain of fitted laws; any queue.
+    """The most accurate answer that takes about a second, exact where it can be: any queue.
 
     The details give the `route` in words, and `exact`: whether this very queue was solved exactly.
     """

@@ -1,7 +1,7 @@
 """The gain from control variates: the squared width of the plain interval over that of the controlled one.
 
 Both runs use the same seed and design, so they see the same customers. The controlled run's pilot is not charged here;
-peers_speed.py measures the time to a precision with everything included.
+time_to_precision.py measures the time to a precision with everything included.
 """
 
 import statistics

@@ -36,7 +36,10 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[Any]], text_columns: i
         drawn.add_column(_plain(header), justify="left" if index < text_columns else "right", no_wrap=True)
     for row in rows:
         drawn.add_row(*map(_plain, row))
-    Console(width=10_000).print(drawn)
+    wide = Console(width=10_000)
+    with wide.capture() as captured:
+        wide.print(drawn)
+    print(re.sub(" +\n", "\n", captured.get()), end="")
 
 
 @contextlib.contextmanager

@@ -68,14 +68,14 @@ class PhaseType(Distribution):
     def T(self) -> Floats:
         return self._matrices[1]
 
-    @property
+    @cached_property
     def exit_rates(self) -> Floats:
         """The rate of finishing from each phase; what is mere rounding in a row's sum counts as 0."""
         exits = -self.T.sum(axis=1)
-        return np.where(exits > -1e-14 * self.T.diagonal(), exits, 0.0)
+        return array("exit rates", np.where(exits > -1e-14 * self.T.diagonal(), exits, 0.0))
 
     @cached_property
-    def _jumps(self) -> Floats:
+    def jumps(self) -> Floats:
         """Row i: the cumulative probabilities of the phase that follows i. What is left of 1 is the end."""
         leaving = -self.T.diagonal()
         cumulative = np.cumsum(self.T + np.diag(leaving), axis=1)
@@ -96,7 +96,7 @@ class PhaseType(Distribution):
         while running.size:
             times[running] += rng.standard_exponential(running.size) * stay[phase]
             uniform, following = rng.random(running.size), np.zeros(running.size, np.intp)
-            for column in self._jumps.T:
+            for column in self.jumps.T:
                 following += uniform >= column[phase]
             unfinished = following < self.order
             running, phase = running[unfinished], following[unfinished]

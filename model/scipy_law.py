@@ -98,7 +98,8 @@ class ScipyLaw(Distribution):
     @cached_property
     def key(self) -> str:
         if self._stock:
-            return spell_call(f"scipy.stats.{self.frozen.dist.name}", dict(sorted(self._arguments.items())), 12)
+            arguments = {"loc": 0, "scale": 1, **self._arguments}
+            return spell_call(f"scipy.stats.{self.frozen.dist.name}", dict(sorted(arguments.items())), 12)
         # A user's own family keeps data that its arguments do not show.
         return "scipy" + spell([self.mean, self.moment(2), *self.frozen.ppf(np.linspace(0.01, 0.99, 50))], 12)
 

@@ -42,6 +42,7 @@ class _Timer:
 class SimpyEngine:
     def __init__(self, queue: Queue, streams: Streams) -> None:
         self.queue, self.streams, self.tie = queue, streams, _ticks(tie_tolerance(queue))
+        self.varying = queue.state_dependent
         self.now = self.last_event = self.present = self.started = 0
         self.drawn: tuple[list[float], list[float]] = ([], [])
         self.timers = {ARRIVAL: self.draw(_SOURCE)}  # the source's, and each served customer's by their number
@@ -63,7 +64,7 @@ class SimpyEngine:
 
     def change_present(self, change: int) -> None:
         self.present += change
-        if self.queue.state_dependent:  # new speeds act at once on work in progress
+        if self.varying:  # new speeds act at once on work in progress
             for who, timer in self.timers.items():
                 if timer.due != self.now:
                     self.set_speed(timer)
@@ -89,7 +90,7 @@ class SimpyEngine:
 
     def draw(self, side: int) -> _Timer:
         law = (self.queue.arrival, self.queue.service)[side]
-        phase = self.choose(law.at(self.present).alpha) if isinstance(law, StateDependent) else None
+        phase = self.choose(law.at(self.present).alpha.cumsum()) if isinstance(law, StateDependent) else None
         timer = _Timer(side, self.streams[side].next(), phase)  # pyright: ignore[reportOptionalMemberAccess]
         self.drawn[side].append(timer.work)
         self.set_speed(timer)
@@ -108,7 +109,7 @@ class SimpyEngine:
         if timer.phase is None:
             return False
         law = self.phases(timer)
-        following = self.choose(np.append(np.maximum(law.T[timer.phase], 0), law.exit_rates[timer.phase]))
+        following = self.choose(np.append(law.jumps[timer.phase], 1.0))
         if following == law.order:
             timer.phase = None
             return False
@@ -117,11 +118,11 @@ class SimpyEngine:
         return True
 
     def phases(self, timer: _Timer) -> Any:
-        return self.queue.laws(self.present)[timer.side]
+        law: Any = self.queue.service if timer.side else self.queue.arrival
+        return law.at(self.present)
 
-    def choose(self, weights: np.ndarray) -> int:
+    def choose(self, cumulative: np.ndarray) -> int:
         assert self.streams.routes is not None
-        cumulative = weights.cumsum()
         return int(cumulative.searchsorted(self.streams.routes.next() * cumulative[-1], side="right"))
 
     def record(self, who: int) -> None:

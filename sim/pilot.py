@@ -21,6 +21,7 @@ SHORTEST_RUN = 20  # relaxation times in a replication, below which its average 
 _SCOUT_BATCHES = 24
 _FIT_BATCHES = 48  # in each chain, at least
 _LONGEST_BATCH = 300  # correlation times; longer batches fit no better
+_STAND_INS = {"wait_quantile": "mean_wait", "length_quantile": "mean_in_system"}
 
 
 class TooCostly(Exception):
@@ -51,7 +52,7 @@ def run_pilot(
     if not settings.controls or not any(usable(law, 1, allowance) for law in (queue.arrival, queue.service)):
         return plan
 
-    relaxation, quantiles = plan.estimator.scale.relaxation, any("quantile" in name for name in settings.precision)
+    relaxation = plan.estimator.scale.relaxation
     replications = settings.replications or REPLICATIONS
     count, batch = _FIT_BATCHES, math.ceil(max(8 * correlation, relaxation, 64))
     size = CHAINS * count * batch
@@ -59,7 +60,7 @@ def run_pilot(
         if settings.customers < batch:  # the effect of a draw would mostly fall after the end of the run
             return plan
         count, batch = _grown(count, batch, settings.customers * replications / 8 / size, correlation)
-    elif plan.customers < size + replications * SHORTEST_RUN * relaxation and not quantiles:
+    elif plan.customers < size + replications * SHORTEST_RUN * relaxation:
         return plan
     while (affordable := (allowance - chains.spent) / (CHAINS * count * batch)) >= 0.25:
         batch = math.ceil(batch * min(affordable, 1))
@@ -144,5 +145,11 @@ def _position(weights: Floats, level: float) -> int:
 
 
 def _needed(estimator: Estimator, settings: Settings, rows: Floats, corrections: Floats | None) -> float:
-    growth = settings.growth(estimator.layout.queue, estimator.estimates(rows, settings.confidence, corrections))
-    return max(growth.values(), default=0) * rows[:, column.ARRIVED].sum()
+    """Batches give no quantiles, so a mean that is about as hard to estimate stands in for each."""
+    precision: dict[str, float] = {}
+    for metric, wanted in zip(settings.metrics, settings.precision.values(), strict=True):
+        name = _STAND_INS.get(metric.kind, str(metric))
+        precision[name] = min(wanted, precision.get(name, 1))
+    found = estimator.estimates(rows, settings.confidence, corrections)
+    growth = dataclasses.replace(settings, precision=precision).growth(estimator.layout.queue, found)
+    return max(growth.values()) * rows[:, column.ARRIVED].sum()

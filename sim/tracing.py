@@ -47,13 +47,29 @@ def check_engines(queue: Queue, seed: int) -> None:
     for path in paths:
         path.extend(int(min(40 + 2 * busy, 400 if not queue.state_dependent else 60)))
     fast, definition = (path.times() for path in paths)
-    same = np.isclose(fast, definition, rtol=1e-9, atol=1e-9 * queue.service.mean, equal_nan=True).all(axis=1)
-    if not same.all():
-        first = int(np.argmin(same))
+    if (first := first_difference(queue, fast, definition)) is not None:
         raise RunStopped(
             f"the engines differ on {queue} with seed {seed}: customer {first} arrives, starts and leaves at "
             f"{fast[first]} in the fast engine and at {definition[first]} in SimPy; this is a fault in queueaudit"
         )
+
+
+def first_difference(queue: Queue, one: Floats, other: Floats) -> int | None:
+    """The customer at whom two tables of times first part by more than rounding, if they do.
+
+    With speeds, each change of n multiplies a shift in time by a ratio of speeds, so rounding can grow until the paths
+    part, and both are right. That creeps in from below, whereas a fault is a jump.
+    """
+    earlier = np.fmin(one, other)
+    with np.errstate(invalid="ignore"):
+        gap = np.nan_to_num(np.abs(one - other) / (queue.service.mean + earlier), nan=np.inf)
+    gap[(one == other) | np.isnan(earlier)] = 0
+    seen, allowed = (1e-12, 1e-6) if queue.state_dependent else (1e-9, 1e-9)
+    parted = np.flatnonzero(gap > seen)
+    if not parted.size:
+        return None
+    first = parted[np.argmin(earlier.flat[parted])]
+    return int(first // 3) if gap.flat[first] > allowed else None
 
 
 class _Path:

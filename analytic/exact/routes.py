@@ -37,7 +37,7 @@ class _Route:
 
 
 def exact(queue: Queue, *, max_seconds: float = MAX_SECONDS, max_memory: float = MAX_MEMORY) -> dict[str, Any]:
-    """The exact solution: Ph/Ph/c and Ph/Ph/c/N, state-dependent too; M/G/1, M/G/1/N, M/G/c/c, GI/M/c, M/D/c, G/G/inf.
+    """The exact solution: Ph/Ph/c(/N), state-dependent too; M/G/1(/N), M/G/c/c, GI/M/c, M/D/c, G/G/inf.
 
     Time and memory are estimated first, and the queue is declined if they exceed `max_seconds` or `max_memory` (bytes).
     The details give the `route` and the `estimated_seconds`.

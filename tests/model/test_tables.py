@@ -1,0 +1,59 @@
+"""Measured times as people save them."""
+
+import pytest
+
+from queueaudit.model import Empirical
+
+CLEAN = "day,durée\nmon,1.5\ntue,0.25\nwed,12\n"
+SAVED = {
+    "clean": CLEAN.encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "windows": CLEAN.replace("\n", "\r\n").encode("cp1252"),
+    "old mac line ends": CLEAN.replace("\n", "\r").encode(),
+    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
+    "declared separator": ("sep=;\n" + CLEAN.replace(",", ";")).encode(),
+    "tabs": CLEAN.replace(",", "\t").encode(),
+    "quoted decimal commas": 'day,durée\nmon,"1,5"\ntue,"0,25"\nwed,12\n'.encode(),
+    "title": ("Calls, week 3\n\n" + CLEAN).encode(),
+    "blank rows and spaces": "\n Day , DURÉE \n\nmon, 1.5 \n,\ntue,0.25\nwed,12\n\n".encode(),
+    "one column with decimal commas": "durée\n1,5\n0,25\n12\n".encode(),
+}
+
+
+@pytest.mark.parametrize("column", ["durée", None])
+@pytest.mark.parametrize("form", SAVED)
+def test_every_form_gives_the_clean_values(tmp_path, form, column):
+    (tmp_path / "t.csv").write_bytes(SAVED[form])
+    assert Empirical(file=tmp_path / "t.csv", column=column).values.tolist() == [1.5, 0.25, 12]
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "values"),
+    [("1.5\n2\n", None, [1.5, 2]), ("a,b\n1,2\n3,4\n", 2, [2, 4]), ('t\n"1,234.5"\n"2,000"\n', "t", [1234.5, 2000])],
+)
+def test_bare_columns_positions_and_thousands(tmp_path, text, column, values):
+    (tmp_path / "t.csv").write_text(text)
+    assert Empirical(file=tmp_path / "t.csv", column=column).values.tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "message"),
+    [
+        ("1,5\n2,25\n", None, "line 1: '1,5' could be one number or two columns"),
+        ("n;t\na;1.234\nb;2.500\n", "t", "line 2: '1.234' could have decimals or thousands"),
+        ("n;t\na;1.5\nb;2,5\n", "t", "line 3: '2,5' has another decimal mark"),
+        ("n,t\na,1,5\n", "t", "line 2: 3 cells under a header of 2"),
+        ("t\n1\n2 min\n", "t", "line 3: '2 min' is not a number"),
+        ("2s\n1\n", None, "line 1: '2s' is not a number"),
+        ("t\n1\n-2\n", "t", "line 3: a time must be finite and not negative"),
+        ("a,b\n1,2\n", None, "several columns hold numbers"),
+        ("a,time\n1,2\n", "tim", "did you mean 'time'"),
+        ("\n", None, "is empty"),
+    ],
+)
+def test_what_is_ambiguous_or_wrong_names_its_line(tmp_path, text, column, message):
+    (tmp_path / "t.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        Empirical(file=tmp_path / "t.csv", column=column)

@@ -1,0 +1,89 @@
+import pytest
+
+from queueaudit.analytic import NotApplicable, solve
+from queueaudit.model import AccuracyWarning, Queue, fit
+from queueaudit.validate import assert_accurate, run_study, scenario
+from queueaudit.validate.regression import check
+from queueaudit.validate.study_file import read_study
+
+QUEUES = [Queue(fit(rate=2, cv=1), fit(mean=1, cv=0.5), 2, 5), Queue(fit(rate=3, cv=1.5), fit(mean=1, cv=1.5), 3, 6)]
+OPTIONS = {"metrics": ["mean_wait"], "tolerance": 0.01, "time_limit": None, "n_jobs": 1}
+
+
+def biased(factor):
+    return lambda queue: {"mean_wait": factor * solve(queue, "exact")["mean_wait"]}
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_exact_solver_passes_and_a_copy_biased_by_three_percent_fails(seed):
+    assert set(assert_accurate("exact", QUEUES, seed=seed, **OPTIONS).scores["verdict"]) == {"pass"}
+    with pytest.raises(AssertionError, match=r"(?s)off by more than 1% .* scenario q.* value .* reference .* rerun: "):
+        assert_accurate(biased(1.03), QUEUES, seed=seed, **OPTIONS)
+
+
+def test_an_error_at_the_tolerance_is_undecided_and_not_a_failure():
+    with pytest.warns(AccuracyWarning, match="undecided"):
+        assert_accurate(biased(1.01), QUEUES, simulation={"max_customers": 3_000_000}, **OPTIONS)
+
+
+def decline(queue):
+    raise NotApplicable("never")
+
+
+@pytest.mark.parametrize(("method", "message"), [(decline, "skipped everything"), (lambda q: 1 / 0, "ZeroDivision")])
+def test_a_method_with_no_answers_does_not_pass(method, message):
+    with pytest.raises(AssertionError, match=message):
+        assert_accurate(method, QUEUES, reference="exact", **OPTIONS)
+
+
+STUDY = """methods = ["solver:solve"]
+metrics = ["mean_wait"]
+time_limit = inf
+[simulation]
+precision = 0.02
+[[scenarios]]
+load = [0.4, 0.5]
+arrival = "Exponential()"
+service = "Exponential(mean=1)"
+"""
+
+
+@pytest.fixture
+def recheck(tmp_path, monkeypatch):
+    """Store a baseline with one factor of bias, then check another against it."""
+
+    def recheck(before, after, study=STUDY):
+        def use(factor):
+            (tmp_path / "solver.py").write_text(f"solve = lambda q: dict(mean_wait=({factor}) * q.load / (1 - q.load))")
+
+        (tmp_path / "study.toml").write_text(STUDY)
+        use(before)
+        run_study(tmp_path / "study.toml", tmp_path / "base", n_jobs=1)
+        use(after)
+        (tmp_path / "study.toml").write_text(study)
+        calls, real = [], scenario.simulated_reference
+        monkeypatch.setattr(scenario, "simulated_reference", lambda *arguments: calls.append(1) or real(*arguments))
+        return check(read_study(tmp_path / "study.toml"), tmp_path / "base", 0.001, 1, lambda *_: None), len(calls)
+
+    return recheck
+
+
+@pytest.mark.parametrize(("before", "after"), [(1, 1), (1.5, 1.5), (1.5, 1.2), (1.5, 1)])
+def test_a_baseline_accepts_what_is_no_worse_without_simulating(recheck, before, after):
+    findings, simulations = recheck(before, after)
+    assert (findings.compared, findings.faults, findings.doubts, simulations) == (2, [], [], 0)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "fault"),
+    [(1, 1.2, "got worse"), (1.5, 1.51, "got worse"), (1, 0.92, "got worse"), (1, "1 / (q.load < 0.45)", "lost its")],
+)
+def test_a_baseline_fails_what_got_worse_or_lost_its_answer(recheck, before, after, fault):
+    findings, _ = recheck(before, after)
+    assert findings.faults
+    assert all(fault in paragraph and "--scenario q" in paragraph for paragraph in findings.faults)
+
+
+def test_a_scenario_that_the_baseline_lacks_is_judged_by_the_tolerance(recheck):
+    findings, _ = recheck(1.5, 1.5, STUDY.replace("0.5]", "0.5, 0.6]"))
+    assert ["off by more than 5%" in paragraph for paragraph in findings.faults] == [True]

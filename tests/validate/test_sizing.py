@@ -1,0 +1,58 @@
+import itertools
+
+import pytest
+
+from queueaudit.analytic import solve
+from queueaudit.model import Exponential, LogNormal, Queue, fit
+from queueaudit.validate import NoFeasibleDesign, size
+
+LAWS = {"arrival": Exponential(rate=4), "service": fit(mean=1, cv=2)}
+
+
+def cheapest(server_cost, meets):
+    """By trying every design in order of cost."""
+    designs = sorted((server_cost * c + b, c, b) for c, b in itertools.product(range(1, 15), range(80)))
+    return next(cost for cost, c, b in designs if meets(solve(Queue(**LAWS, servers=c, capacity=c + b), "exact")))
+
+
+@pytest.mark.parametrize(("server_cost", "max_response"), [(1, 5), (30, 5), (30, 1.2)])
+def test_the_design_is_the_cheapest_of_all(server_cost, max_response):
+    design = size(**LAWS, max_loss=0.01, max_response=max_response, server_cost=server_cost)
+    assert design.cost == cheapest(server_cost, lambda s: s["p_loss"] <= 0.01 and s["mean_response"] <= max_response)
+    assert design.boundary["cost"].min() == design.proposed.cost == design.cost
+    assert design.boundary.iloc[-1]["capacity"] == design.boundary.iloc[-1]["servers"]
+
+
+def test_a_limit_on_a_wait_quantile():
+    design = size(**LAWS, max_loss=0.01, max_wait=0.5, wait_level=0.9, server_cost=30)
+    assert design.cost == cheapest(30, lambda s: s["p_loss"] <= 0.01 and s["wait_quantile(0.9)"] <= 0.5)
+
+
+def test_a_hopeful_method_is_corrected():
+    def as_if_exponential(queue):
+        return solve(Queue(queue.arrival, Exponential(mean=1), queue.servers, queue.capacity), "exact")
+
+    design = size(**LAWS, max_loss=0.01, max_response=1.6, server_cost=30, method=as_if_exponential)
+    assert (
+        design.proposed.cost < design.cost == cheapest(30, lambda s: s["p_loss"] <= 0.01 and s["mean_response"] <= 1.6)
+    )
+    assert (design.source, design.proposed.source) == ("exact", "as_if_exponential")
+
+
+def test_a_law_with_no_exact_solution_is_confirmed_by_simulation():
+    design = size(arrival=fit(rate=2, cv=0.5), service=LogNormal(mean=1, cv=0.8), max_loss=0.02, server_cost=5)
+    assert design.source == "simulation"
+    assert design.values["p_loss"] <= 0.02
+
+
+@pytest.mark.parametrize(
+    "limits", [{"max_response": 0.9}, {"max_servers": 3}, {"max_servers": 5, "max_response": 1.01}]
+)
+def test_an_impossible_demand_is_refused(limits):
+    with pytest.raises(NoFeasibleDesign, match="no design is feasible"):
+        size(**LAWS, max_loss=0.01, **limits)
+
+
+def test_a_method_that_never_applies_says_why():
+    with pytest.raises(ValueError, match="myers does not apply"):
+        size(arrival=fit(rate=2, cv=2), service=fit(mean=1, cv=1), max_loss=0.01, method="myers")
