@@ -25,14 +25,15 @@ def ask(method: Method, queue: Queue, metrics: Sequence[str]) -> Answer:
     """Run a method. Whatever it raises becomes the answer's verdict and note."""
     started = time.perf_counter()
     try:
-        solution = Solution(queue, method(queue))
+        solution = Solution(queue, given := method(queue))
         values = {name: _plain(solution[name]) for name in (*METRICS, *metrics) if name in solution}
     except NotApplicable as reason:
         return Answer(verdict="skipped", note=str(reason)[:500], seconds=time.perf_counter() - started)
     except (Exception, SystemExit) as error:
         return Answer(verdict="error", note=describe(error), seconds=time.perf_counter() - started)
     details = {str(key): value for key, value in solution.details.items() if isinstance(value, str | int | float)}
-    return Answer(values, note=_impossible(queue, values), seconds=time.perf_counter() - started, details=details)
+    seconds = time.perf_counter() - started
+    return Answer(values, note=_impossible(queue, values, list(given)), seconds=seconds, details=details)
 
 
 def describe(error: BaseException) -> str:
@@ -43,15 +44,15 @@ def _plain(value: float | Bound) -> float | list[float]:
     return [value.lower, value.upper] if isinstance(value, Bound) else value
 
 
-def _impossible(queue: Queue, values: Mapping[str, float | list[float]]) -> str:
-    """What no queue could do in this answer, if anything."""
+def _impossible(queue: Queue, values: Mapping[str, float | list[float]], given: list[str]) -> str:
+    """What no queue could do in this answer, if anything. The metrics not `given` were derived from the others."""
     numbers = {name: value for name, value in values.items() if not isinstance(value, list)}
     steady = queue.service_speed is None and queue.laws(0)[1] is queue.service
     faults = []
     if steady and numbers.get("mean_response", math.inf) < queue.service.mean * (1 - 1e-9):
         faults.append(f"mean_response {numbers['mean_response']:.6g} is shorter than one service")
-    # A wrong probability spoils much that follows from it, so it is named first.
-    for name in sorted(numbers, key=lambda name: not name.startswith("p_")):
+    # A wrong value spoils what follows from it, so the method's own values are named first.
+    for name in sorted(numbers, key=lambda name: (name not in given, not name.startswith("p_"))):
         metric, value = parse_metric(name), numbers[name]
         if value < -metric.floor(queue, 1e-9):
             faults.append(f"{name} {value:.6g} is negative")

@@ -83,7 +83,7 @@ def run_on_cluster(
                 running.add(client.submit(_indexed, function, index, job(index), pure=False))
             if not running:
                 return
-            with contextlib.suppress(TimeoutError):
+            with contextlib.suppress(TimeoutError), client.as_current():
                 distributed.wait(running, timeout=5, return_when="FIRST_COMPLETED")
             for future in [future for future in running if future.done()]:
                 running.remove(future)
