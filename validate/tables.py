@@ -33,10 +33,15 @@ Row = tuple[Any, ...]
 def scenario_row(queue: Queue) -> Row:
     laws = (queue.arrival, queue.service)
     return (
-        *(queue.id, *map(str, laws), queue.servers, queue.capacity, float(f"{queue.load:.12g}")),
+        *(queue.id, *map(str, laws), queue.servers, queue.capacity, _rounded(queue.load)),
         *(spell(speed) if speed else "" for speed in (queue.arrival_speed, queue.service_speed)),
-        *(moment for law in laws for moment in (law.mean, law.cv, law.skewness)),
+        *(_rounded(moment) for law in laws for moment in (law.mean, law.cv, law.skewness)),
     )
+
+
+def _rounded(value: float) -> float:
+    """Without the last digits' noise, so that scenarios with the same load or cv fall into one group."""
+    return float(f"{value:.12g}")
 
 
 def truth_metrics(comparison: Comparison) -> list[str]:

@@ -63,6 +63,12 @@ def test_scores_and_summary():
     )
 
 
+def test_scenarios_with_the_same_moments_fall_into_one_group():
+    queues = [Queue(fit(rate=load / 10, cv=2), Exponential(mean=1)) for load in range(1, 10)]
+    summary = audit(queues, "klb", metrics="mean_wait", reference="exact", n_jobs=1).summary(by="arrival_cv")
+    assert summary[["arrival_cv", "scored"]].to_numpy().tolist() == [[2, 9]]
+
+
 def test_a_method_that_misbehaves_costs_only_its_own_rows():
     def moody(queue):
         if queue.load == 0.2:
