@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that --help is instant."""
 
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -29,6 +30,8 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of a tabl
 
 def main() -> None:
     warnings.showwarning = printing.show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' titles need not fit the terminal's encoding
     try:
         app(prog_name="queueaudit")
     except Exception as error:

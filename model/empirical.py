@@ -11,7 +11,7 @@ import numpy as np
 
 from .distribution import Distribution
 from .errors import Floats, InputError, array, non_negative, positive
-from .tables import read_times
+from .times_file import read_times
 
 _MOST_SPELLED = 200
 

@@ -4,15 +4,14 @@ import codecs
 import csv
 import difflib
 import io
-import math
 import re
 import unicodedata
-from collections import Counter
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .errors import InputError, quote, unknown
+from .errors import AccuracyWarning, InputError, quote
 from .limits import MAX_FILE
 
 _MARKS = (
@@ -22,6 +21,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[-+]?((\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?%?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
+_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x3000: " ", 0x2212: "-", 0x200B: None} | {
+    wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
+}
+SPREADSHEET_ERRORS = ("#n/a", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!")
+BLANKS = ("", "-", "na", "n/a", "null", "none")
 
 
 def read_text(path: Path) -> str:
@@ -44,8 +48,14 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} starts as {encoding.upper()} but is damaged or cut short") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+        text = data.decode("utf-8", errors="surrogateescape")
+    text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+    # Western words have an accent here and there. A run of such bytes is another script, in a code page of its own.
+    if foreign := re.search("[\udc80-\udcff]{4}", text):
+        line = text.count("\n", 0, foreign.start()) + 1
+        cause = "its letters may be misread, as the code page is unknown; save the file as UTF-8"
+        warnings.warn(f"{path}, line {line}: {cause}", AccuracyWarning, stacklevel=2)
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _nearest(path: Path) -> str:
@@ -131,7 +141,7 @@ def _decimal_mark(cell: str) -> str | None:
 
 
 def read_table(path: Path, single_column: bool = False) -> Table:
-    text = read_text(path).translate({0xA0: " ", 0x202F: " ", 0x2212: "-", 0x200B: None})
+    text = read_text(path).translate(_LOOKALIKES)
     if declared := re.match(r"\s*\"?sep=(.)\"?\n", text, re.IGNORECASE):
         delimiter, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
@@ -143,7 +153,7 @@ def read_table(path: Path, single_column: bool = False) -> Table:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not cells[0].startswith("#"):
+            if cells and (not cells[0].startswith("#") or cells[0].lower() in SPREADSHEET_ERRORS):
                 rows.append(Row(line, cells))
             line = reader.line_num + 1
     except csv.Error as error:
@@ -160,77 +170,3 @@ def _delimiter(text: str) -> str:
         if sum(mark in (line.strip() if mark == "\t" else line) for line in lines) * 2 >= max(len(lines), 1):
             return mark
     return ","
-
-
-def read_times(path: Path, column: str | int | None) -> list[float]:
-    """One column of non-negative numbers, named by its header or its position from 1."""
-    table = read_table(path)
-    header = _header(table, column)
-    if table.delimiter == "," and _decimal_commas(table, header):
-        table = read_table(path, single_column=True)
-    rows = table.below(header) if header else table.rows
-    if not rows:
-        raise InputError(f"{path} has no rows of numbers")
-    index = _column(table, header, rows, column)
-    rows = [row for row in rows if row[index]]
-    read = table.number_reader(rows, [index])
-    times = [read(row, index) for row in rows]
-    for row, time in zip(rows, times, strict=True):
-        if not 0 <= time < math.inf:
-            raise table.error(row, f"a time must be finite and not negative, got {quote(row[index])}")
-    if not times:
-        raise InputError(f"{path} has no numbers in column {quote(column)}")
-    return times
-
-
-def _header(table: Table, column: str | int | None) -> Row | None:
-    """The row that names the column, or else the last row of words above the numbers. Rows above it are a title."""
-    above = []
-    for row in table.rows[:100]:
-        if isinstance(column, str) and plain_name(column) in map(plain_name, row.cells):
-            return row
-        above.append(row)
-    width = Counter(len(row.cells) for row in table.rows).most_common(1)[0][0]
-    header = None
-    for row in above:
-        if any(map(is_number, row.cells)) and (len(row.cells) >= width or all(map(is_number, row.cells))):
-            break
-        if re.fullmatch(r"[-+]?[\d.,]+ ?\w{0,3}", row.cells[0]) and len(row.cells) == width == 1:
-            break  # a mistyped number, to be reported rather than taken for a header
-        header = row
-    return header
-
-
-def _decimal_commas(table: Table, header: Row | None) -> bool:
-    """Whether rows such as 1,5 are one number each. Without a header that cannot be known."""
-    rows = [row for row in table.rows if header is None or row.line > header.line]
-    split = [row for row in rows if len(row.cells) == 2]
-    if not split or not all(re.fullmatch(r"-?[\d.]+(,\d+(e[-+]?\d+)?)?", ",".join(row.cells), re.I) for row in rows):
-        return False
-    if header is None and not any("." in row[0] for row in rows):
-        cause = f"{quote(','.join(split[0].cells))} could be one number or two columns; add a header line"
-        raise table.error(split[0], cause)
-    return header is not None and len(header.cells) == 1
-
-
-def _column(table: Table, header: Row | None, rows: list[Row], column: str | int | None) -> int:
-    names = header.cells if header else []
-    if isinstance(column, str):
-        found = [index for index, name in enumerate(names) if plain_name(name) == plain_name(column)]
-        if header is None:
-            raise InputError(f"{table.path} has no header, so no column {quote(column)}; give its position from 1")
-        if len(found) != 1:
-            raise table.error(
-                header, f"two columns are named {column!r}" if found else str(unknown("column", column, names))
-            )
-        return found[0]
-    width = max(len(row.cells) for row in rows)
-    if column is not None:
-        if column not in range(1, width + 1):
-            raise InputError(f"column must be a header or a position from 1 to {width} in {table.path}, got {column!r}")
-        return int(column) - 1
-    numeric = [index for index in range(width) if any(is_number(row[index]) for row in rows)]
-    if len(numeric) > 1:
-        choices = ", ".join(repr(names[index]) if names else str(index + 1) for index in numeric)
-        raise table.error(header or rows[0], f"several columns hold numbers; choose one of {choices} with column=")
-    return numeric[0] if numeric else 0

@@ -8,13 +8,11 @@ from collections.abc import Sequence
 from ..model import METRICS, AccuracyWarning, Queue
 from ..model.errors import InputError
 from ..model.metrics import parse_metric
-from ..model.tables import Row, Table, plain_name, read_table
+from ..model.tables import BLANKS, SPREADSHEET_ERRORS, Row, Table, plain_name, read_table
 from .answers import Answer, ask
 from .methods import ResultsFile
 
 _ID_HEADERS = ("scenario", "scenario_id", "id")
-_BLANKS = ("", "-", "na", "n/a", "null", "none")
-_FAILURES = ("#n/a", "#num!", "#div/0!", "#value!", "#ref!")
 
 
 def read_answers(source: ResultsFile, queues: Sequence[Queue], metrics: Sequence[str]) -> list[Answer]:
@@ -31,8 +29,10 @@ def read_answers(source: ResultsFile, queues: Sequence[Queue], metrics: Sequence
 
     found: dict[str, tuple[Row, dict[str, float]]] = {}
     for row in rows:
-        given = {name: column for name, column in columns.items() if row[column].lower() not in _BLANKS}
-        values = {name: math.nan if row[at].lower() in _FAILURES else read(row, at) for name, at in given.items()}
+        given = {name: column for name, column in columns.items() if row[column].lower() not in BLANKS}
+        values = {
+            name: math.nan if row[at].lower() in SPREADSHEET_ERRORS else read(row, at) for name, at in given.items()
+        }
         first, earlier = found.setdefault(row[ids].lower(), (row, values))
         if row[ids] and repr(earlier) != repr(values):
             raise table.error(row, f"scenario {row[ids]} has other values on line {first.line}")

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -111,3 +112,11 @@ def test_bad_input_gets_one_message_and_exit_2(command, arguments, message):
     code, shown, complaint = command(*arguments)
     assert (code, shown, complaint.count("\n")) == (2, "", 1)
     assert message in complaint
+
+
+def test_a_title_that_the_terminal_cannot_encode_is_escaped(tmp_path):
+    (tmp_path / "s.toml").write_text(STUDY.format("kingman").replace("[bold]", "待ち"), "utf-8")
+    arguments = [sys.executable, "-m", "queueaudit.cli", "run", "s.toml", "--jobs", "1"]
+    done = subprocess.run(arguments, cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    assert rb"\u5f85" in done.stdout

@@ -2,7 +2,7 @@
 
 import pytest
 
-from queueaudit.model import Empirical
+from queueaudit.model import AccuracyWarning, Empirical
 
 CLEAN = "day,durée\nmon,1.5\ntue,0.25\nwed,12\n"
 SAVED = {
@@ -18,6 +18,10 @@ SAVED = {
     "quoted decimal commas": 'day,durée\nmon,"1,5"\ntue,"0,25"\nwed,12\n'.encode(),
     "title": ("Calls, week 3\n\n" + CLEAN).encode(),
     "blank rows and spaces": "\n Day , DURÉE \n\nmon, 1.5 \n,\ntue,0.25\nwed,12\n\n".encode(),
+    "total and average": (CLEAN + "Total,13.75\nAverage:,4.58\n").encode(),
+    "subtotal": CLEAN.replace("wed", "Subtotal,1.75\nwed").encode(),
+    "full-width digits": CLEAN.replace("1.5", "１．５").encode(),
+    "utf-8 with a stray byte": CLEAN.encode().replace(b"mon", b"m\xf6n"),
     "one column with decimal commas": "durée\n1,5\n0,25\n12\n".encode(),
 }
 
@@ -47,6 +51,11 @@ def test_bare_columns_positions_and_thousands(tmp_path, text, column, values):
         ("n,t\na,1,5\n", "t", "line 2: 3 cells under a header of 2"),
         ("t\n1\n2 min\n", "t", "line 3: '2 min' is not a number"),
         ("2s\n1\n", None, "line 1: '2s' is not a number"),
+        ("about 12.5\n1\n", None, "line 1: 'about 12.5' is not a number"),
+        ("t\nn/a\n1\n", None, "line 2: 'n/a' is not a number"),
+        ("k,t\na,n/a\nb,1\n", None, "line 2: 'n/a' is not a number"),
+        ("t\n1\n#DIV/0!\n", None, "line 3: '#DIV/0!' is not a number"),
+        ("k,t\na,1\nb,2\nc,3\nd,4\ne,5.5\nSumme,15.5\n", "t", "line 7: '15.5' is the sum of the times above"),
         ("t\n1\n-2\n", "t", "line 3: a time must be finite and not negative"),
         ("a,b\n1,2\n", None, "several columns hold numbers"),
         ("a,time\n1,2\n", "tim", "did you mean 'time'"),
@@ -57,3 +66,14 @@ def test_what_is_ambiguous_or_wrong_names_its_line(tmp_path, text, column, messa
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
         Empirical(file=tmp_path / "t.csv", column=column)
+
+
+def test_a_label_that_data_rows_share_is_no_summary(tmp_path):
+    (tmp_path / "t.csv").write_text("grade,t\naverage,1\ngood,2\naverage,3\n")
+    assert Empirical(file=tmp_path / "t.csv").values.tolist() == [1, 2, 3]
+
+
+def test_an_unknown_code_page_is_reported_and_spares_the_numbers(tmp_path):
+    (tmp_path / "t.csv").write_bytes("\nвремя\n1.5\n2\n".encode("cp1251"))
+    with pytest.warns(AccuracyWarning, match="line 2: its letters may be misread"):
+        assert Empirical(file=tmp_path / "t.csv").values.tolist() == [1.5, 2]
