@@ -74,8 +74,8 @@ def _least_bound(alpha: float, s: int) -> tuple[float, float]:
     safest = float(minimize_scalar(K, bounds=(1, min(1 / alpha, 1 + math.sqrt(2))), **options).x)  # pyright: ignore
     if K(safest) >= s + alpha:  # equation 12
         raise NotApplicable(
-            f"no bound exists with {s} servers at an offered load of {alpha:.6g}, though the queue is stable; "
-            f"it takes at least {math.floor(K(safest) - alpha) + 1:,}"
+            f"no bound exists for M/M/{s} at an offered load of {alpha:.6g}, though the queue is stable; "
+            f"it takes at least {math.floor(K(safest) - alpha) + 1:,} servers"
         )
     found = float(minimize_scalar(minus_reciprocal, bounds=(1, safest), **options).x)  # pyright: ignore
     beta = min(found, safest, key=minus_reciprocal)

@@ -101,7 +101,9 @@ def _remark(queue: Queue, answer: Answer, reference: Reference) -> str:
     beta, bound = (answer.details.get(name) for name in ("beta", "bound"))
     if isinstance(beta, float) and isinstance(bound, float) and reference.pmf.size:
         distance = weighted_distance(reference.pmf, queue.service.mean / queue.arrival.mean, beta)
-        return f"distance bound {bound:.5g} at beta {beta:.4g}, distance on the reference's pmf {distance:.2g}"
+        shown = f"{distance:.2g}" if distance > 1e-14 else "under 1e-14"  # what is smaller is rounding
+        noise = ", sampling noise included" * (reference.kind == "simulation")
+        return f"distance bound {bound:.5g} at beta {beta:.4g}, distance on the reference's pmf {shown}{noise}"
     return str(answer.details.get("route", ""))[:200]
 
 

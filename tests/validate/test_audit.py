@@ -196,3 +196,11 @@ def test_the_call_that_a_report_offers_gives_the_same_row():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         audit(**{"queues": QUEUES, "methods": ["exact"], **options})
+
+
+def test_a_distance_lost_in_rounding_or_noise_says_so():
+    idle = [Queue(Exponential(rate=0.1), Exponential(mean=1), servers) for servers in (2, 20)]
+    exact = audit(idle, ["strong-stability"], metrics=["mean_in_system"], reference="exact", **HERE)
+    assert [note.split("pmf ")[1] for note in exact.scores["note"]] == ["0.00082", "under 1e-14"]
+    simulated = audit(idle[1:], ["strong-stability"], metrics=["mean_in_system"], **HERE)
+    assert simulated.scores["note"].item().endswith("sampling noise included")
