@@ -48,14 +48,13 @@ def _rules(queue: Queue) -> Iterator[_Rule]:
     """Each rule is monotone in each source, so that a bound on a source gives a bound on the target."""
     c, rate, service = queue.servers, queue.arrival.rate, queue.service.mean
     steady_source = queue.arrival_speed is None and queue.laws(0)[0] is queue.arrival
-    steady_servers = queue.service_speed is None and queue.laws(0)[1] is queue.service
     if steady_source:
         yield "throughput", ("p_loss",), lambda loss: rate * (1 - loss)
-    if steady_servers:
+    if queue.steady_service:
         yield "utilization", ("throughput",), lambda x: x * service / c
         yield "mean_response", ("mean_wait",), lambda wait: wait + service
     if math.isfinite(c):
-        if steady_servers:
+        if queue.steady_service:
             yield "throughput", ("utilization",), lambda u: u * c / service
         yield "mean_in_system", ("mean_in_queue", "utilization"), lambda waiting, u: waiting + u * c
     for number, time in (("mean_in_queue", "mean_wait"), ("mean_in_system", "mean_response")):
@@ -63,7 +62,7 @@ def _rules(queue: Queue) -> Iterator[_Rule]:
         yield time, (number, "throughput"), lambda n, x: n / x
     yield "p_all_busy", ("p_loss", "p_wait"), lambda loss, wait: loss + (1 - loss) * wait
     yield "p_wait", ("p_loss", "p_all_busy"), lambda loss, busy: (busy - loss) / (1 - loss)
-    if steady_servers:
+    if queue.steady_service:
         yield "mean_wait", ("mean_response",), lambda response: _difference(response, service)
     if steady_source:
         yield "p_loss", ("throughput",), lambda x: _difference(1, x / rate)

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..model import Queue
 from ..model.errors import InputError, quote, unknown
+from ..model.queue import check_queue
 from . import bounds, two_moment
 from .answer import Method
 from .auto import auto
@@ -84,10 +85,8 @@ def solve(queue: Queue, method: str | Method = "auto", **options: Any) -> Soluti
 
     Raises `NotApplicable` if the queue is outside the method's domain, and `UnstableQueue` if it has no steady state.
     """
-    if not isinstance(queue, Queue):
-        raise InputError(f"expected a Queue, got {quote(queue)}")
     function = find_method(method) if isinstance(method, str) else method
     if not callable(function):
         raise InputError(f"a method is a name or a function, got {quote(method)}")
-    queue.require_stable()
+    check_queue(queue).require_stable()
     return Solution(queue, function(queue, **options))

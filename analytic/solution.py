@@ -11,7 +11,7 @@ from ..model import METRICS, Queue
 from ..model.errors import Floats, InputError, array, quote
 from ..model.limits import MAX_SERVERS
 from ..model.metrics import Metric, parse_metric
-from .answer import Answer, Bound
+from .answer import Answer, Bound, NotApplicable
 from .derive import Value, derive
 
 
@@ -44,7 +44,11 @@ class Solution(Mapping[str, Value]):
         except InputError as error:
             raise KeyError(str(error)) from None
         value = self._values.get(str(metric))
-        if value is None and (value := self._on_demand(metric)) is None:
+        try:
+            value = self._on_demand(metric) if value is None else value
+        except NotApplicable as reason:
+            raise KeyError(f"the method does not give {metric}: {reason}") from None
+        if value is None:
             raise KeyError(f"the method does not give {metric}")
         return value
 

@@ -67,21 +67,23 @@ def customer_counter() -> Iterator[Callable[[int], None]]:
 
 
 def summary(report: Any) -> None:
+    from ..validate.report import SHARES
+    from ..validate.verdicts import VERDICTS
+
     study, truth = report.manifest["study"], report.truth
     say(study["title"], "bold")
     converged, tolerance = truth["converged"].sum(), study["tolerance"] * 100
     say(f"{len(truth):,} scenarios, {converged:,} references converged, tolerance {tolerance:g}%")
     if report.scores.empty:
         return
-    verdicts = ("pass", "fail", "undecided", "holds", "violated", "negligible", "skipped", "error")
     for metric, part in report.summary().groupby("metric", sort=False):
         say("")
         rows = [
             [
                 row["method"],
-                ", ".join(f"{row[name]} {name}" for name in verdicts if row[name]),
+                ", ".join(f"{row[name]} {name}" for name in VERDICTS if row[name]),
                 *(_percent(row[f"{name}_error"], 2) for name in ("median", "mean", "worst")),
-                *(_percent(row[name], 0) for name in ("under_5", "from_5_to_10", "from_10_to_15", "over_15")),
+                *(_percent(row[name], 0) for name in SHARES),
             ]
             for row in part.to_dict("records")
         ]

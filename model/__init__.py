@@ -2,7 +2,7 @@
 
 from .distribution import Distribution
 from .empirical import Empirical
-from .errors import AccuracyWarning, UnstableQueue
+from .errors import AccuracyWarning, RunStopped, UnstableQueue
 from .families import Deterministic, Gamma, LogNormal, Pareto, Uniform, Weibull
 from .fitting import fit
 from .metrics import METRICS
@@ -24,6 +24,7 @@ __all__ = [
     "Pareto",
     "PhaseType",
     "Queue",
+    "RunStopped",
     "StateDependent",
     "Uniform",
     "UnstableQueue",

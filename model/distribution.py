@@ -45,7 +45,7 @@ def mean_from(mean: float | None, rate: float | None) -> float:
 class Distribution(ABC):
     """The law of a non-negative time with a positive, finite mean.
 
-    Laws are immutable. Two are equal when they are the same law to 12 digits, however they were spelled.
+    Laws are immutable. Two are equal when their family is the same and their parameters agree to 12 digits.
     """
 
     mean: float

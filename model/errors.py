@@ -71,7 +71,8 @@ def fraction(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
-    if real(name, value) != int(value) or value < least:
+    real(name, value)
+    if value != int(value) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {quote(value)}")
     if value > most:
         raise InputError(f"{name} must be at most {most:,}, got {quote(value)}")

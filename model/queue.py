@@ -94,6 +94,15 @@ class Queue:
         return laws or self.arrival_speed is not None or self.service_speed is not None
 
     @property
+    def steady_service(self) -> bool:
+        """Whether a service time is a plain draw from its law, whatever the number in system."""
+        return self.service_speed is None and not isinstance(self.service, StateDependent)
+
+    @property
+    def stable(self) -> bool:
+        return self.limit is not None or self.tail_load <= 1 - 1e-12  # 0.3 / (3 * 0.1) is 1 as well
+
+    @property
     def settles_at(self) -> int:
         """The number in system from which speeds and laws no longer change."""
         tables = [self.arrival_speed or (), self.service_speed or ()]
@@ -128,7 +137,7 @@ class Queue:
 
     def require_stable(self) -> None:
         """Raise `UnstableQueue` unless the queue has a steady state."""
-        if self.limit is None and self.tail_load > 1 - 1e-12:  # 0.3 / (3 * 0.1) is 1 as well
+        if not self.stable:
             raise UnstableQueue(
                 f"the queue is unstable: its load per server is {self.tail_load:.6g} and its capacity is unlimited; "
                 "lower the load below 1, add servers or give a capacity"
@@ -141,6 +150,12 @@ class Queue:
             f"{name}={quote(list(s))}" for name in ("arrival_speed", "service_speed") if (s := getattr(self, name))
         ]
         return f"Queue({', '.join(parts)})"
+
+
+def check_queue(queue: Any) -> Queue:
+    if not isinstance(queue, Queue):
+        raise InputError(f"expected a Queue, got {quote(queue)}")
+    return queue
 
 
 def _call(name: str, function: Callable[[int], _Item], n: int) -> _Item:

@@ -39,8 +39,12 @@ class StateDependent(Distribution):
             table.append(phases)
         while len(table) > 1 and table[-1] == table[-2]:
             table.pop()
-        self.function, self.laws, self.mean, self.order = None, tuple(table), table[0].mean, table[0].order
+        self.function, self.laws, self.order = None, tuple(table), table[0].order
         self._define({"laws": self.laws})
+
+    @property
+    def mean(self) -> float:  # pyright: ignore[reportIncompatibleVariableOverride]
+        return self.at(0).mean
 
     def at(self, n: int) -> PhaseType:
         if self.function is not None:

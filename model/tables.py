@@ -153,7 +153,7 @@ def read_table(path: Path, single_column: bool = False) -> Table:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and (not cells[0].startswith("#") or cells[0].lower() in SPREADSHEET_ERRORS):
+            if cells and not _is_comment(cells):
                 rows.append(Row(line, cells))
             line = reader.line_num + 1
     except csv.Error as error:
@@ -161,6 +161,13 @@ def read_table(path: Path, single_column: bool = False) -> Table:
     if not rows:
         raise InputError(f"{path} is empty")
     return Table(path, rows, delimiter)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A header "#", a ticket "#12" and "#N/A" are cells like any other."""
+    if cells[0].lower() in SPREADSHEET_ERRORS or (len(cells) > 1 and any(map(is_number, cells))):
+        return False
+    return cells[0].startswith("# " if len(cells) > 1 else "#")
 
 
 def _delimiter(text: str) -> str:

@@ -8,8 +8,8 @@ from pathlib import Path
 from .errors import InputError, quote, unknown
 from .tables import BLANKS, SPREADSHEET_ERRORS, Row, Table, is_number, plain_name, read_table
 
-_TOTAL = re.compile(r"((grand|sub) ?)?totals?:?|sum:?", re.IGNORECASE)
-_STATISTIC = re.compile(r"(mean|average|avg|median|min|max|count|std?dev):?", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"(sub-? ?|grand )total:?", re.IGNORECASE)
+_STATISTIC = re.compile(r"(totals?|sum|mean|average|avg|median|min|max|count|std?dev):?", re.IGNORECASE)
 _MISTYPED = re.compile(r"(about|approx\.?|ca\.?|[~<>≈])? ?[-+]?[\d.,]+ ?\w{0,3}", re.IGNORECASE)
 
 
@@ -42,8 +42,8 @@ def read_times(path: Path, column: str | int | None) -> list[float]:
 
 
 def _without_summaries(rows: list[Row]) -> list[Row]:
-    """Drops totals, and statistics at the foot. A word such as "average" that also labels earlier rows is data."""
-    rows = [row for row in rows if not _TOTAL.fullmatch(row[0])]
+    """Drops subtotals, and statistics at the foot. A word such as "average" that also labels earlier rows is data."""
+    rows = [row for row in rows if not _SUBTOTAL.fullmatch(row[0])]
     labels = Counter(row[0] for row in rows)
     while rows and _STATISTIC.fullmatch(rows[-1][0]) and labels[rows[-1][0]] == 1:
         rows.pop()
@@ -62,6 +62,8 @@ def _header(table: Table, column: str | int | None) -> Row | None:
     for row in above:
         if any(map(is_number, row.cells)) and (len(row.cells) >= width or all(map(is_number, row.cells))):
             break
+        if header and len(row.cells) < len(header.cells) == width:
+            break  # a row whose last cell is blank
         if len(row.cells) == width == 1 and _MISTYPED.fullmatch(row[0]):
             break  # to be reported, rather than taken for a header
         if any(cell and cell.lower() in (*BLANKS, *SPREADSHEET_ERRORS) for cell in row.cells):

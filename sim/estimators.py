@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from ..model import Queue, StateDependent
 from ..model.errors import Floats
 from ..model.metrics import Metric, parse_metric
 from . import tally as column
@@ -121,7 +120,7 @@ class Estimator:
             else:
                 throughput = busy / queue.service.mean
                 loss = 1 - throughput * queue.arrival.mean
-        in_service = queue.service.mean if _steady_service(queue) else busy / throughput
+        in_service = queue.service.mean if queue.steady_service else busy / throughput
         tails = {str(Metric("p_wait_over", t)): ratios[self.wait_ratio(i)] for i, t in enumerate(self.layout.waits)}
         return {
             "mean_in_system": waiting + busy,
@@ -136,7 +135,3 @@ class Estimator:
             **tails,
             "p_wait_over(0)": wait,
         }
-
-
-def _steady_service(queue: Queue) -> bool:
-    return queue.service_speed is None and not isinstance(queue.service, StateDependent)

@@ -22,11 +22,14 @@ class Events(NamedTuple):
 
 
 class Engine(Protocol):
-    present: int
-
     def advance(self, arrivals: int) -> Events:
         """Run up to and including this many more arrivals."""
         ...
+
+
+def integer_sizes(queue: Queue) -> tuple[int, int]:
+    """Servers and capacity for compiled code, where unlimited is a number that no run reaches."""
+    return int(min(queue.servers, 2**62)), queue.capacity or 2**62
 
 
 def tie_tolerance(queue: Queue) -> float:

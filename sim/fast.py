@@ -13,7 +13,7 @@ import numpy as np
 from ..model import Queue
 from ..model.compiling import kernel
 from ..model.errors import Floats
-from .events import ARRIVAL, Events, tie_tolerance
+from .events import ARRIVAL, Events, integer_sizes, tie_tolerance
 from .streams import Streams
 
 _IDLE = 1e308
@@ -22,8 +22,7 @@ _IDLE = 1e308
 class FastEngine:
     def __init__(self, queue: Queue, streams: Streams) -> None:
         self._streams, self._tie = streams, tie_tolerance(queue)
-        self._servers = int(min(queue.servers, 2**62))
-        self._capacity = queue.capacity or 2**62
+        self._servers, self._capacity = integer_sizes(queue)
         self._speeds = np.array([queue.speeds(n) for n in range(queue.settles_at + 1)])
         self._varying = queue.state_dependent
         self._reset_always = _has_tiny_times(queue)

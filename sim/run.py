@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from ..model import METRICS, AccuracyWarning, Queue
+from ..model.errors import InputError
+from ..model.queue import check_queue
 from . import tally as column
 from .cautions import cautions, unbounded_means
 from .distributions import length_quantile, quantile_bins, share_intervals, tilted, wait_quantile
@@ -23,10 +25,10 @@ from .settings import (
     REPLICATIONS,
     Settings,
     check_jobs,
-    check_queue,
     check_seed,
     check_settings,
     engine_for,
+    least_budget,
 )
 from .timescale import timescale
 from .waits import bin_edges
@@ -99,6 +101,10 @@ def run(
     remarks = ["a state-dependent law needs the SimPy engine, which is far slower"] * (engine != settings.engine)
     budget, fixed = settings.max_customers or BUDGETS[engine], settings.customers
     count = settings.replications or REPLICATIONS
+    if fixed is None and budget < (least := least_budget(count, settings.warmup)):
+        raise InputError(
+            f"warmup={settings.warmup or 0:,} in {count} replications needs max_customers={least:,} or more"
+        )
     with_waits = any(metric.kind in ("p_wait_over", "wait_quantile") for metric in settings.metrics)
 
     def ensemble(size: int, engine: str, pilot: bool) -> Ensemble:

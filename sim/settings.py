@@ -78,7 +78,7 @@ def check_settings(
     replications = None if replications is None else whole("replications", replications, least=2, most=10_000)
     warmup = None if warmup is None else whole("warmup", warmup, least=0)
     if max_customers is not None and customers is None:
-        whole("max_customers", max_customers, least=2 * (replications or REPLICATIONS) * ((warmup or 0) + 10))
+        whole("max_customers", max_customers, least=least_budget(replications, warmup))
     return Settings(
         precision=targets,
         confidence=fraction("confidence", confidence),
@@ -93,6 +93,10 @@ def check_settings(
     )
 
 
+def least_budget(replications: int | None, warmup: int | None) -> int:
+    return 2 * (replications or REPLICATIONS) * ((warmup or 0) + 10)
+
+
 def check_engine(engine: Any) -> str:
     if str(engine).lower() not in BUDGETS:
         raise unknown("engine", str(engine), BUDGETS)
@@ -102,12 +106,6 @@ def check_engine(engine: Any) -> str:
 def engine_for(queue: Queue, wanted: str = "fast") -> str:
     """The engine wanted, except that only the SimPy engine follows the phases of a state-dependent law."""
     return "simpy" if any(isinstance(law, StateDependent) for law in (queue.arrival, queue.service)) else wanted
-
-
-def check_queue(queue: Any) -> Queue:
-    if not isinstance(queue, Queue):
-        raise InputError(f"expected a Queue, got {quote(queue)}")
-    return queue
 
 
 def check_seed(seed: Any) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 from ..model import Queue, StateDependent
 from ..model.compiling import kernel
 from ..model.errors import Floats
-from .events import Events
+from .events import Events, integer_sizes
 from .waits import WaitTally
 
 TIME, WAITING, BUSY, ARRIVED, LOST, ADMITTED, DELAYED, STARTED = range(8)
@@ -54,7 +54,7 @@ class Layout:
             for law in (queue.arrival, queue.service)
             for k in (1, 2)
         ]
-        sizes = int(min(queue.servers, 2**62)), queue.capacity or 2**62
+        sizes = integer_sizes(queue)
         return *sizes, np.array(self.lengths, float), np.array(self.knots, float), np.array(moments)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..model import Queue
 from ..model.errors import Floats, RunStopped, whole
+from ..model.queue import check_queue
 from .events import ARRIVAL, Engine
 from .replication import ENGINES
-from .settings import check_engine, check_queue, check_seed, engine_for
+from .settings import check_engine, check_seed, engine_for
 from .streams import BLOCK, open_streams
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 from ..model import Queue
 from ..model.compiling import kernel
 from ..model.errors import Floats
-from .events import ARRIVAL, Events, tie_tolerance
+from .events import ARRIVAL, Events, integer_sizes, tie_tolerance
 
 _SHIFT = 52 - 10  # keep a float's exponent and its first ten bits
 _FIRST, _LAST = (int(np.float64(2.0**power).view(np.int64)) >> _SHIFT for power in (-20, 28))
@@ -25,7 +25,7 @@ def bin_edges(unit: float) -> Floats:
 class WaitTally:
     def __init__(self, queue: Queue) -> None:
         self.unit, self._tie = queue.service.mean, tie_tolerance(queue)
-        self._servers, self._capacity = int(min(queue.servers, 2**62)), queue.capacity or 2**62
+        self._servers, self._capacity = integer_sizes(queue)
         self._waiting_since = np.empty(0)  # for those in the queue, counted back from the last event
         self.clear()
 

@@ -26,7 +26,7 @@ def ask(method: Method, queue: Queue, metrics: Sequence[str]) -> Answer:
     started = time.perf_counter()
     try:
         solution = Solution(queue, given := method(queue))
-        values = {name: _plain(solution[name]) for name in (*METRICS, *metrics) if name in solution}
+        values = {name: _plain(v) for name in (*METRICS, *metrics) if (v := solution.get(name)) is not None}
     except NotApplicable as reason:
         return Answer(verdict="skipped", note=str(reason)[:500], seconds=time.perf_counter() - started)
     except (Exception, SystemExit) as error:
@@ -47,9 +47,8 @@ def _plain(value: float | Bound) -> float | list[float]:
 def _impossible(queue: Queue, values: Mapping[str, float | list[float]], given: list[str]) -> str:
     """What no queue could do in this answer, if anything. The metrics not `given` were derived from the others."""
     numbers = {name: value for name, value in values.items() if not isinstance(value, list)}
-    steady = queue.service_speed is None and queue.laws(0)[1] is queue.service
     faults = []
-    if steady and numbers.get("mean_response", math.inf) < queue.service.mean * (1 - 1e-9):
+    if queue.steady_service and numbers.get("mean_response", math.inf) < queue.service.mean * (1 - 1e-9):
         faults.append(f"mean_response {numbers['mean_response']:.6g} is shorter than one service")
     # A wrong value spoils what follows from it, so the method's own values are named first.
     for name in sorted(numbers, key=lambda name: (name not in given, not name.startswith("p_"))):

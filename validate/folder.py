@@ -16,7 +16,7 @@ import pandas as pd
 
 from ..model.distribution import spell
 from ..model.errors import InputError, quote
-from .methods import UserCode
+from .methods import in_python
 from .report import Report
 from .store import Store
 from .study import Study
@@ -34,14 +34,14 @@ class FolderError(InputError):
 def manifest_of(study: Study) -> dict[str, Any]:
     settings = dataclasses.asdict(study.comparison)
     settings["simulation"] = {key: value for key, value in settings["simulation"].items() if value is not None}
-    functions = [m.name for m in study.methods if isinstance(m, UserCode) and not isinstance(m.source, str)]
     return {
         "format": FORMAT,
         "created_by": "queueaudit",
         "complete": True,
         "study": {
             **{"title": study.title, "path": study.path, "scenarios": len(study.queues)},
-            **{"methods": [method.name for method in study.methods], "functions": functions},
+            "methods": [method.name for method in study.methods],
+            "in_python": {method.name: in_python(method) for method in study.methods},
             **{**settings, "metrics": list(settings["metrics"]), "time_limit": study.time_limit, "text": study.text},
         },
         "versions": {"python": platform.python_version(), **{name: metadata.version(name) for name in _LIBRARIES}},

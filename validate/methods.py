@@ -74,6 +74,16 @@ def resolve_methods(methods: Any, folder: Path) -> tuple[AnyMethod, ...]:
     return tuple(resolved.values())
 
 
+def in_python(method: AnyMethod) -> str:
+    """How the method would be written in a call of `audit`."""
+    if not isinstance(method, UserCode):
+        return repr(method.key if isinstance(method, BuiltIn) else str(method.path))
+    if isinstance(method.source, str):
+        return repr(method.source)
+    name = getattr(method.source, "__name__", "")
+    return name if name.isidentifier() else "your_function"
+
+
 def _resolve(method: Any, name: str | None, folder: Path) -> AnyMethod:
     if isinstance(method, str | Path):
         text = str(method).strip()

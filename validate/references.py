@@ -10,14 +10,14 @@ import numpy as np
 from ..analytic import NotApplicable, solve
 from ..analytic.exact import exact_seconds
 from ..model import METRICS, Queue
-from ..model.errors import Floats
+from ..model.errors import Floats, unknown
 from ..sim.pilot import TooCostly
 from ..sim.run import run
 from ..sim.settings import REPLICATIONS, Settings, engine_for
 from ..sim.timescale import timescale
 from ..sim.tracing import check_engines
 
-KINDS = ("simulation", "exact", "auto")
+_KINDS = ("simulation", "exact", "auto")
 _CUSTOMERS_A_SECOND = {"fast": 1.5e7, "simpy": 1e4}
 
 
@@ -31,6 +31,12 @@ class Reference:
     customers: int = 0  # simulated in all
     seconds: float = 0.0
     note: str = ""
+
+
+def check_kind(reference: object) -> str:
+    if (kind := str(reference).strip().lower()) not in _KINDS:
+        raise unknown("reference", str(reference), _KINDS)
+    return kind
 
 
 def simulated_reference(
@@ -65,7 +71,7 @@ def exact_reference(queue: Queue, metrics: tuple[str, ...]) -> Reference:
         solution = solve(queue, "exact")
     except NotApplicable as reason:
         return Reference("none", note=f"no exact reference: {reason}")
-    intervals = {name: [solution[name]] * 3 for name in (*METRICS, *metrics) if name in solution}
+    intervals = {name: [value] * 3 for name in (*METRICS, *metrics) if (value := solution.get(name)) is not None}
     pmf = np.empty(0) if solution.pmf is None else solution.pmf
     reference = Reference("exact", intervals, pmf, converged=True)
     return dataclasses.replace(reference, seconds=time.perf_counter() - started)

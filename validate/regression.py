@@ -145,12 +145,12 @@ def _widened(reference: Any, baseline: Report, rate: float) -> Any:
     settings = baseline.manifest["study"]["simulation"]
     freedom = settings.get("replications", REPLICATIONS) - 1
     stretch = max(float(stdtrit(freedom, rate / 2) / stdtrit(freedom, (1 - settings["confidence"]) / 2)), 1)
-    intervals = {
-        name: [value, max(value - stretch * (value - low), 0), value + stretch * (high - value)]
-        if low < high
-        else [value] * 3
-        for name, (value, low, high) in reference.intervals.items()
-    }
+    intervals = {}
+    for name, (value, low, high) in reference.intervals.items():
+        # An interval of whole numbers can be a single point, and yet have only just missed the next.
+        hidden = (stretch - 1) * (reference.kind == "simulation" and name.startswith("length_quantile"))
+        down, up = (stretch * (value - low), stretch * (high - value)) if low < high else (0, 0)
+        intervals[name] = [value, max(value - down - hidden, 0), value + up + hidden]
     return dataclasses.replace(reference, intervals=intervals)
 
 
@@ -196,14 +196,13 @@ def _require_answers(scores: pd.DataFrame, findings: Findings) -> None:
     if scores.empty:
         findings.faults.append("there is no method to check")
     for method, rows in scores.groupby("method", sort=False):
-        if set(rows["verdict"]) == {"skipped"}:
-            findings.faults.append(f"{method} skipped everything, so nothing was checked: {rows['note'].iloc[0]}")
+        if set(rows["verdict"]) <= {"skipped", "error"}:
+            what = "skipped everything" if set(rows["verdict"]) == {"skipped"} else "gave no answer"
+            findings.faults.append(f"{method} {what}, so nothing was checked: {rows['note'].iloc[0]}")
             continue
         for metric, part in rows.groupby("metric", sort=False):
-            if set(part["verdict"]) <= {"skipped", "negligible"}:
-                findings.doubts.append(
-                    f"{method} was never tested on {metric}: it was skipped or negligible throughout"
-                )
+            if set(part["verdict"]) <= {"skipped", "negligible", "error"}:
+                findings.doubts.append(f"{method} was never tested on {metric}: it had no answer above the floor")
 
 
 def _claim(row: Any) -> str:

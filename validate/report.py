@@ -72,10 +72,9 @@ class Report:
         parts += [] if pd.isna(row["capacity"]) else [row["capacity"]]
         parts += [f"{name}={row[name]}" for name in ("arrival_speed", "service_speed") if row[name]]
         settings = ", ".join(
-            f"{key}={study[key]!r}" for key in ("metrics", "tolerance", "reference", "seed", "simulation")
+            f"{key}={study[key]!r}" for key in ("metrics", "tolerance", "reference", "refine", "seed", "simulation")
         )
-        named = method if method in study["functions"] else repr(method)
-        return f"audit(Queue({', '.join(map(str, parts))}), [{named}], {settings})"
+        return f"audit(Queue({', '.join(map(str, parts))}), [{study['in_python'][method]}], {settings})"
 
     def plot(self, kind: str, method: str | None = None, metric: str | None = None) -> "Figure":
         """A plot of the report: "distribution", "servers", "load", "cv" or "time". By default, of the first method."""

@@ -15,8 +15,8 @@ from .methods import ResultsFile
 _ID_HEADERS = ("scenario", "scenario_id", "id")
 
 
-def read_answers(source: ResultsFile, queues: Sequence[Queue], metrics: Sequence[str]) -> list[Answer]:
-    """An answer for each queue. Ids that are missing or unknown are reported in a warning."""
+def read_answers(source: ResultsFile, queues: Sequence[Queue], metrics: Sequence[str], whole: bool) -> list[Answer]:
+    """An answer for each queue. A warning lists missing ids and, if the queues are the `whole` study, unknown ones."""
     table = read_table(source.path)
     header = next((row for row in table.rows if set(map(plain_name, row.cells)) & {*_ID_HEADERS}), None)
     if header is None:
@@ -39,7 +39,7 @@ def read_answers(source: ResultsFile, queues: Sequence[Queue], metrics: Sequence
 
     wanted = dict.fromkeys(queue.id for queue in queues)
     missing = [name for name in wanted if name not in found]
-    strangers = [f"{name!r} on line {row.line}" for name, (row, _) in found.items() if name not in wanted]
+    strangers = [f"{name!r} on line {row.line}" for name, (row, _) in found.items() if whole and name not in wanted]
     for what, listed in (("missing", missing), ("unknown", strangers)):
         if listed:
             shown = ", ".join(listed[:5]) + ", ..." * (len(listed) > 5)

@@ -108,7 +108,9 @@ def carry_out(
 
 def _users_answers(study: Study, n_jobs: int, progress: Progress) -> dict[str, list[Answer]]:
     queues, metrics = study.queues, study.comparison.metrics
-    answers = {m.name: read_answers(m, queues, metrics) for m in study.methods if isinstance(m, ResultsFile)}
+    answers = {
+        m.name: read_answers(m, queues, metrics, study.whole) for m in study.methods if isinstance(m, ResultsFile)
+    }
     for method in study.methods:
         if isinstance(method, UserCode):
             count = iter(range(1, len(queues) + 1))

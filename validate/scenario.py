@@ -20,7 +20,7 @@ from ..analytic import METHODS
 from ..model import METRICS, Queue
 from ..model.errors import InputError
 from ..model.metrics import parse_metric
-from ..sim.settings import BUDGETS, Settings, engine_for
+from ..sim.settings import BUDGETS, Settings, engine_for, least_budget
 from .answers import Answer, ask
 from .references import Reference, exact_cost, exact_reference, least_cost, simulated_reference
 from .study import Comparison
@@ -107,23 +107,20 @@ class _Worker:
     def refined(self, first: Reference, answers: dict[str, Answer]) -> Reference:
         queue, comparison, settings = self.job.queue, self.job.comparison, self.job.comparison.simulation
         best = latest = first
+        least = least_budget(settings.replications, settings.warmup)
         left = (settings.max_customers or BUDGETS[engine_for(queue, settings.engine)]) - best.customers
         for level in range(1, MOST_REFINEMENTS + 1):
             undecided = self.undecided(answers, best) if comparison.refine and settings.customers is None else []
-            if not undecided or not latest.converged or left < latest.customers:
+            if not undecided or not latest.converged or left < max(latest.customers, least):
                 break
             finer = {name: settings.precision[name] / 2**level for name in undecided}
             changes = {"precision": settings.precision | finer, "max_customers": left}
             latest = self.simulated(dataclasses.replace(settings, **changes), level)
             left -= latest.customers
+            spent = {"customers": best.customers + latest.customers, "seconds": best.seconds + latest.seconds}
             if latest.converged or all(_width(latest, name) < _width(best, name) for name in settings.precision):
-                best = dataclasses.replace(
-                    latest,
-                    converged=True,  # at the study's own precision
-                    note=best.note,
-                    customers=best.customers + latest.customers,
-                    seconds=best.seconds + latest.seconds,
-                )
+                best = dataclasses.replace(latest, converged=True, note=best.note)  # at the study's own precision
+            best = dataclasses.replace(best, **spent)
         return best
 
     def simulated(self, settings: Settings, level: int, worth: float = math.inf) -> Reference:

@@ -18,11 +18,11 @@ from ..analytic import Bound, NotApplicable, solve
 from ..analytic.exact import exact_seconds
 from ..analytic.registry import find_method
 from ..model import Queue
-from ..model.errors import InputError, fraction, non_negative, positive, unknown, whole
+from ..model.errors import InputError, fraction, non_negative, positive, whole
 from ..model.limits import MAX_SERVERS
 from ..model.metrics import Metric
 from ..sim.settings import check_settings
-from .references import KINDS, exact_reference, simulated_reference
+from .references import check_kind, exact_reference, simulated_reference
 
 _MOST_BUFFER = 1_000_000
 _EXACT_SECONDS = 20
@@ -87,8 +87,7 @@ def size(
             )
     if max_wait is not None:
         limits[str(Metric("p_wait_over", non_negative("max_wait", max_wait)))] = 1 - fraction("wait_level", wait_level)
-    if reference not in KINDS:
-        raise unknown("reference", str(reference), KINDS)
+    reference = check_kind(reference)
     problem = _Problem(
         base,
         limits,
@@ -122,6 +121,8 @@ class _Problem:
             except NotApplicable as declined:
                 found, reason = None, f"{name} does not apply: {declined}"
                 if servers > 2 * first + 10:
+                    if boundary:
+                        break
                     raise InputError(reason) from None
             if found is not None:
                 buffer = found
@@ -186,7 +187,7 @@ class _Problem:
     def predict(self, method: Any, servers: int, buffer: int) -> _Values:
         """A limit that the method says nothing about is left to the reference."""
         solution = solve(self.queue(servers, buffer), method)
-        values = {name: solution[name] for name in self.limits if name in solution}
+        values = {name: value for name in self.limits if (value := solution.get(name)) is not None}
         if "p_loss" not in values or any(isinstance(v, Bound) or math.isnan(v) for v in values.values()):
             raise NotApplicable("sizing needs a number for p_loss")
         return values

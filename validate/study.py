@@ -9,9 +9,10 @@ from ..model import Queue
 from ..model.errors import InputError, positive, quote, unknown, whole
 from ..model.limits import MAX_SCENARIOS
 from ..model.metrics import metric_names
-from ..sim.settings import DEFAULT_METRICS, Settings, check_queue, check_settings
+from ..model.queue import check_queue
+from ..sim.settings import DEFAULT_METRICS, Settings, check_settings
 from .methods import AnyMethod, resolve_methods
-from .references import KINDS
+from .references import check_kind
 
 TOLERANCE = 0.05
 TIME_LIMIT = 60.0
@@ -39,13 +40,14 @@ class Study:
     time_limit: float | None
     path: str | None = None  # of its file
     text: str | None = None
+    whole: bool = True  # or cut down to some of its scenarios
 
     def only(self, scenarios: Iterable[str]) -> "Study":
         """The same study cut down to these scenario ids."""
         queues, wanted = {queue.id: queue for queue in self.queues}, dict.fromkeys(scenarios)
         for name in wanted.keys() - queues.keys():
             raise InputError(f"the study has no scenario {quote(name)}; `queueaudit scenarios` lists them")
-        return replace(self, queues=tuple(queues[name] for name in wanted))
+        return replace(self, queues=tuple(queues[name] for name in wanted), whole=False)
 
 
 def make_study(
@@ -71,8 +73,6 @@ def make_study(
             raise InputError(f"a study may have at most {MAX_SCENARIOS:,} scenarios")
     if not distinct:
         raise InputError("there are no queues to audit")
-    if (kind := str(reference).strip().lower()) not in KINDS:
-        raise unknown("reference", str(reference), KINDS)
     if not isinstance(simulation, Mapping | None):
         raise InputError(f"simulation must be a mapping of keywords of simulate(), got {quote(simulation)}")
     for key in simulation or ():
@@ -86,7 +86,7 @@ def make_study(
     comparison = Comparison(
         metrics=names,
         tolerance=positive("tolerance", tolerance),
-        reference=kind,
+        reference=check_kind(reference),
         simulation=check_settings(metrics=names, **(simulation or {})),
         refine=refine,
         seed=whole("seed", seed, least=0),

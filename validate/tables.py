@@ -15,7 +15,7 @@ from .answers import Answer
 from .references import Reference
 from .scenario import Outcome
 from .study import Comparison
-from .verdicts import judge_bound, judge_value, relative_error
+from .verdicts import SCORED, judge_bound, judge_value, relative_error
 
 _QUEUE = ["scenario", "arrival", "service", "servers", "capacity", "load"]
 _MOMENTS = [f"{side}_{moment}" for side in ("arrival", "service") for moment in ("mean", "cv", "skewness")]
@@ -70,7 +70,7 @@ def score_rows(scenario: Row, queue: Queue, comparison: Comparison, outcome: Out
             bound = given if isinstance(given, list) else [math.nan] * 2
             value = given if isinstance(given, float) else math.nan
             verdict, note = _verdict(queue, comparison, answer, metric, reference)
-            error = relative_error(value, interval[0]) if verdict in ("pass", "fail", "undecided") else math.nan
+            error = relative_error(value, interval[0]) if verdict in SCORED else math.nan
             note = "; ".join(filter(None, [answer.note, note, _remark(queue, answer, reference)]))
             yield (
                 *(*scenario[: len(_QUEUE)], method, metric, value, *bound, *interval),
@@ -99,8 +99,9 @@ def _verdict(
 def _remark(queue: Queue, answer: Answer, reference: Reference) -> str:
     """The route that a method took, or the distance that a strong-stability bound is about."""
     beta, bound = (answer.details.get(name) for name in ("beta", "bound"))
-    if isinstance(beta, float) and isinstance(bound, float) and reference.pmf.size:
-        distance = weighted_distance(reference.pmf, queue.service.mean / queue.arrival.mean, beta)
+    offered = queue.service.mean / queue.arrival.mean
+    if isinstance(beta, float) and isinstance(bound, float) and 1 < beta < 1 / offered and reference.pmf.size:
+        distance = weighted_distance(reference.pmf, offered, beta)
         shown = f"{distance:.2g}" if distance > 1e-14 else "under 1e-14"  # what is smaller is rounding
         noise = ", sampling noise included" * (reference.kind == "simulation")
         return f"distance bound {bound:.5g} at beta {beta:.4g}, distance on the reference's pmf {shown}{noise}"

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-VERDICTS = ("pass", "fail", "undecided", "holds", "violated", "negligible", "skipped", "error")
+SCORED = ("pass", "fail", "undecided")  # those that come with an error
+VERDICTS = (*SCORED, "holds", "violated", "negligible", "skipped", "error")
 _ROUNDING = 1e-9
 
 

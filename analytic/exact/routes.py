@@ -16,11 +16,12 @@ from .birth_death import birth_death, head_length, mean_rates
 from .chain import Chain, phases
 from .costs import Cost, elimination_cost, expected_sweeps, sweep_cost
 from .elimination import eliminate
+from .no_waiting import ample_servers, regular_losses
 from .phase_type import answer_from, log_decay
 from .poisson_input import constant_service, fourier_points, single_server, single_server_limited
 from .relaxation import relax
 from .renewal_input import exponential_service, ticks_to_empty
-from .totals import LONGEST_PMF, geometric_length, metrics, never_waits
+from .totals import geometric_length
 from .transforms import Transforms
 
 MAX_SECONDS = 60.0
@@ -76,7 +77,7 @@ def exact_seconds(queue: Queue) -> float:
 
     The estimate depends on the queue alone, not on the machine. It may exceed the default time budget.
     """
-    if queue.limit is None and queue.tail_load > 1 - 1e-12:
+    if not queue.stable:
         return math.inf
     routes = _routes(queue, MAX_SECONDS)
     return next((route.cost.seconds for route in routes if route.cost.memory <= MAX_MEMORY), math.inf)
@@ -113,12 +114,12 @@ def _classical_routes(queue: Queue, poisson: bool, exponential: bool) -> list[_R
         routes.append(_Route(name, Cost(seconds, memory), functools.partial(solve, queue)))
 
     if math.isinf(c):
-        add("infinite servers, by Little's law", 1e-4, 0, _nobody_waits)
+        add("infinite servers, by Little's law", 1e-4, 0, ample_servers)
         return routes
     if queue.arrival.cv == queue.service.cv == 0 and queue.load <= 1 + 1e-12:
-        add("D/D/c, in which nobody waits", 1e-4, 0, _nobody_waits)
+        add("D/D/c, in which nobody waits", 1e-4, 0, ample_servers)
     elif queue.arrival.cv == queue.service.cv == 0 and room == c:
-        add("D/D/c/c", 1e-4, 0, _regular_losses)
+        add("D/D/c/c", 1e-4, 0, regular_losses)
     if poisson and room is None and queue.service.cv == 0:
         points = fourier_points(queue)
         add("M/D/c", 5e-4 + points * (2e-7 + 2e-9 * math.sqrt(c)), 100 * points, constant_service)
@@ -142,23 +143,6 @@ def _terms_seconds(law: Distribution, terms: float, transforms: float) -> float:
         return 5e-3 + 1e-8 * atoms * (min(terms, 500) + transforms) + 2e-5 * terms
     cubic = 0 if Transforms(law).shape else 3e-11 * order**3
     return (3e-6 + 3e-10 * order**2) * terms + (2e-5 + cubic) * transforms
-
-
-def _nobody_waits(queue: Queue) -> dict[str, Any]:
-    rate = queue.arrival.rate
-    answer = metrics(queue, busy=rate * queue.service.mean, waiting=0.0, prompt=rate, delayed=0.0)
-    if queue.arrival.cv == queue.service.cv == 0 and (present := answer["mean_in_system"]) < LONGEST_PMF:
-        answer["pmf"] = np.trim_zeros(np.maximum(1 - np.abs(np.arange(present + 1) - round(present, 12)), 0), "b")
-    return {**answer, "wait_sf": never_waits}
-
-
-def _regular_losses(queue: Queue) -> dict[str, Any]:
-    """An overloaded D/D/c/c: each server takes the first arrival after it has finished, once in every `cycle`."""
-    cycle = math.ceil(queue.service.mean / queue.arrival.mean * (1 - 1e-12))
-    admitted = queue.arrival.rate * queue.servers / cycle
-    lost = queue.arrival.rate - admitted
-    answer = metrics(queue, busy=admitted * queue.service.mean, waiting=0.0, prompt=admitted, delayed=0.0, lost=lost)
-    return {**answer, "wait_sf": never_waits}
 
 
 def _chain_routes(queue: Queue, max_seconds: float) -> list[_Route]:

@@ -31,7 +31,7 @@ class WaitingTime:
         self._left: list[float] = []
 
     def __call__(self, t: float) -> float:
-        if t <= 0 or self._p_wait == 0:
+        if t <= 0:
             return self._p_wait
         chain, steady = self._chain, self._steady
         time = t / chain.unit_time

@@ -71,7 +71,7 @@ def test_the_closing_example_of_the_slides():
 
 @pytest.mark.parametrize(
     ("method", "A", "S", "expected"),
-    [  # two servers at load 1/2, where C = W_MM = 1/3 and Whitt's g is (√14 - 2)/32; worked out by hand
+    [  # two servers at load 1/2, where C = W_MM = 1/3 and Whitt's g is (√14 - 2)/32; derived from the formulas
         ("allen-cunneen", 4, 9, 6.5 / 3),
         ("klb", 4, 1, 2.5 / 3 * math.exp(-3 / 16)),
         ("klb", 0.25, 1, 0.625 / 3 * math.exp(-0.45)),

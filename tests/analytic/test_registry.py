@@ -61,7 +61,7 @@ def ends(value):
 @pytest.mark.parametrize("rate", [14, 16])
 def test_no_steady_state(method, rate):
     with pytest.raises(UnstableQueue, match=f"{rate / 14:.6g}"):
-        solve(Queue(Exponential(rate=rate), Exponential(mean=1), 14), method)
+        METHODS[method](Queue(Exponential(rate=rate), Exponential(mean=1), 14))
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -69,3 +69,8 @@ def test_metric_names_have_one_spelling():
 def test_bad_metrics_are_refused(name):
     with pytest.raises(ValueError, match=r"got|unknown metric"):
         metric_names([name])
+
+
+def test_a_function_of_n_has_the_nominal_moments_of_its_first_law():
+    law = StateDependent(lambda n: Erlang(k=4, mean=2 + n))
+    assert (law.mean, law.rate, law.cv) == pytest.approx((2, 0.5, 0.5))

@@ -1,4 +1,4 @@
-"""The two engines against each other, and against paths worked out by hand."""
+"""The two engines against each other, and against paths that follow from the rules."""
 
 import math
 import pickle

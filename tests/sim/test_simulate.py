@@ -281,9 +281,22 @@ run(Queue("Exponential(rate=0.5)", "Exponential(rate=1)"), settings, 0, 2, lambd
     try:
         assert process.stdout.readline()
         workers = psutil.Process(process.pid).children(recursive=True)
+        assert workers or engine == "fast"  # which works in threads
         process.send_signal(signal.SIGINT)
         assert b"KeyboardInterrupt" in process.communicate(timeout=60)[1]
     finally:
         process.kill()
     time.sleep(0.2)
     assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in psutil.wait_procs(workers, timeout=3)[1])
+
+
+def test_a_seed_too_long_for_a_float_is_kept_whole():
+    queue = Queue("Exponential(rate=0.5)", "Exponential(rate=1)")
+    results = [simulate(queue, customers=100, seed=2**60 + extra, n_jobs=1) for extra in (1, 2)]
+    assert results[0].seed == 2**60 + 1
+    assert results[0]["mean_wait"] != results[1]["mean_wait"]
+
+
+def test_a_warm_up_that_would_use_up_the_default_budget_is_refused():
+    with pytest.raises(ValueError, match="warmup=1,000,000 in 20 replications needs max_customers=40,000,400"):
+        simulate(Queue("Exponential(rate=0.5)", "Exponential(rate=1)"), warmup=10**6, engine="simpy")

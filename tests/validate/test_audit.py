@@ -10,6 +10,8 @@ import pytest
 from queueaudit.analytic import Bound, NotApplicable, solve
 from queueaudit.model import AccuracyWarning, Exponential, LogNormal, Queue, fit
 from queueaudit.validate import audit
+from queueaudit.validate.runner import carry_out
+from queueaudit.validate.study import make_study
 from queueaudit.validate.verdicts import judge_bound, judge_value
 
 HERE = {"time_limit": None, "n_jobs": 1}
@@ -131,13 +133,14 @@ def decline(queue):
         (lambda q: {"mean_wait": Bound(0, 0.1)}, "violated", "upper 0.88"),
         (lambda q: {"mean_wiat": 1}, "error", "did you mean 'mean_wait'"),
         (lambda q: 0.25, "error", "must return a mapping"),
-        ("strong-stability", "skipped", ""),
+        ("strong-stability", "skipped", "no bound exists"),
+        (lambda q: {"mean_wait": 0.25, "details": {"beta": 0.0, "bound": 1.0}}, "pass", ""),
     ],
 )
 def test_each_kind_of_answer_gets_its_verdict_and_note(method, verdict, note):
     (row,) = audit(QUEUES[0], method, metrics="mean_response", reference="exact", **HERE).scores.to_dict("records")
     assert row["verdict"] == verdict
-    assert note in row["note"]
+    assert note in row["note"] if note else not row["note"]
 
 
 def test_simulation_is_spent_only_where_a_verdict_is_open():
@@ -204,3 +207,29 @@ def test_a_distance_lost_in_rounding_or_noise_says_so():
     assert [note.split("pmf ")[1] for note in exact.scores["note"]] == ["0.00082", "under 1e-14"]
     simulated = audit(idle[1:], ["strong-stability"], metrics=["mean_in_system"], **HERE)
     assert simulated.scores["note"].item().endswith("sampling noise included")
+
+
+def test_the_rerun_call_names_each_method_as_it_was_given():
+    methods = {"mine": "klb", "plain": mm1, "other": lambda queue: mm1(queue)}
+    report = audit(QUEUES[0], methods, metrics="mean_wait", reference="exact", refine=False, **HERE)
+    calls = [report.rerun(QUEUES[0].id, name) for name in methods]
+    assert [call.split("[")[1].split("]")[0] for call in calls] == ["'klb'", "mm1", "your_function"]
+    assert "refine=False" in calls[0]
+
+
+def test_a_law_of_the_wait_that_declines_spares_the_means():
+    def wait_sf(t):
+        if t > 0:
+            raise NotApplicable("too far")
+        return 0.2
+
+    metrics = ["mean_wait", "wait_quantile(0.9)"]
+    report = audit(QUEUES[0], lambda q: mm1(q) | {"wait_sf": wait_sf}, metrics=metrics, reference="exact", **HERE)
+    assert report.scores["verdict"].tolist() == ["pass", "skipped"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_other_rows_of_a_results_file_are_not_unknown_to_part_of_its_study(tmp_path):
+    (tmp_path / "r.csv").write_text("scenario,mean_wait\n" + "".join(f"{queue.id},0.25\n" for queue in QUEUES))
+    study = make_study(QUEUES, tmp_path / "r.csv", metrics="mean_wait", reference="exact")
+    assert carry_out(study.only([QUEUES[0].id])).scores["verdict"].tolist() == ["pass"]

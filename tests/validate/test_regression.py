@@ -2,9 +2,10 @@ import pytest
 
 from queueaudit.analytic import NotApplicable, solve
 from queueaudit.model import AccuracyWarning, Queue, fit
-from queueaudit.validate import assert_accurate, run_study, scenario
-from queueaudit.validate.regression import check
+from queueaudit.validate import assert_accurate, audit, run_study, scenario
+from queueaudit.validate.regression import _widened, check
 from queueaudit.validate.study_file import read_study
+from queueaudit.validate.tables import stored_reference
 
 QUEUES = [Queue(fit(rate=2, cv=1), fit(mean=1, cv=0.5), 2, 5), Queue(fit(rate=3, cv=1.5), fit(mean=1, cv=1.5), 3, 6)]
 OPTIONS = {"metrics": ["mean_wait"], "tolerance": 0.01, "time_limit": None, "n_jobs": 1}
@@ -87,3 +88,17 @@ def test_a_baseline_fails_what_got_worse_or_lost_its_answer(recheck, before, aft
 def test_a_scenario_that_the_baseline_lacks_is_judged_by_the_tolerance(recheck):
     findings, _ = recheck(1.5, 1.5, STUDY.replace("0.5]", "0.5, 0.6]"))
     assert ["off by more than 5%" in paragraph for paragraph in findings.faults] == [True]
+
+
+def test_a_solver_that_was_always_broken_does_not_pass(recheck):
+    findings, _ = recheck("1 / 0", "1 / 0")
+    assert ["gave no answer" in paragraph for paragraph in findings.faults] == [True]
+
+
+def test_a_stored_quantile_of_one_point_is_not_taken_for_exact():
+    report = audit(QUEUES[0], "exact", metrics="length_quantile(0.5)", n_jobs=1)
+    stored = stored_reference(report.truth.to_dict("records")[0])
+    value, low, high = stored.intervals["length_quantile(0.5)"]
+    assert low == high
+    _, low, high = _widened(stored, report, 1e-5).intervals["length_quantile(0.5)"]
+    assert low <= value - 1 < value + 1 <= high

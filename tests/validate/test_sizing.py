@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from queueaudit.analytic import solve
+from queueaudit.analytic import NotApplicable, solve
 from queueaudit.model import Exponential, LogNormal, Queue, fit
 from queueaudit.validate import NoFeasibleDesign, size
 
@@ -56,3 +56,13 @@ def test_an_impossible_demand_is_refused(limits):
 def test_a_method_that_never_applies_says_why():
     with pytest.raises(ValueError, match="myers does not apply"):
         size(arrival=fit(rate=2, cv=2), service=fit(mean=1, cv=1), max_loss=0.01, method="myers")
+
+
+def test_a_method_that_declines_many_servers_keeps_its_designs_for_few():
+    def few(queue):
+        if queue.servers > 12:
+            raise NotApplicable("too many servers")
+        return solve(queue, "exact")
+
+    problem = {"arrival": Exponential(rate=2), "service": Exponential(mean=1), "max_loss": 1e-8, "server_cost": 30}
+    assert size(**problem, method=few, reference="Exact").cost == size(**problem, method="exact").cost

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ...model.errors import Floats
-from ..verdicts import VERDICTS
+from ..verdicts import SCORED, VERDICTS
 
 if TYPE_CHECKING:
     from ..report import Report
@@ -18,7 +18,6 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 PARAMETERS = {"servers": "servers", "load": "load", "arrival_cv": "arrival cv", "service_cv": "service cv"}
-SCORED = ("pass", "fail", "undecided")
 _NUMBERS = ("value", "lower", "upper", "reference", "reference_low", "reference_high", "error", "seconds")
 
 

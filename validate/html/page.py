@@ -106,7 +106,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    formats = (wording.counted, wording.cut, wording.duration, wording.percent, wording.printable, wording.setting)
+    formats = (wording.counted, wording.cut, wording.percent, wording.printable, wording.setting)
     environment.filters.update({function.__name__: function for function in (*formats, median)})
     environment.filters.update(svg=svg.draw, commas="{:,}".format)
     environment.globals.update(COLOURS=COLOURS, LEGEND=LEGEND)

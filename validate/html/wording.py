@@ -77,7 +77,7 @@ class Reason:
     varies: bool = False  # whether other rows have other numbers in it
 
 
-def reasons(notes: Iterable[str], most: int = 6) -> list[Reason]:
+def reasons(notes: Iterable[str]) -> list[Reason]:
     """The notes, commonest first, with those that differ only in numbers taken together."""
     groups = collections.defaultdict(list)
     for note, count in collections.Counter(notes).most_common():
@@ -87,6 +87,7 @@ def reasons(notes: Iterable[str], most: int = 6) -> list[Reason]:
         for group in groups.values()
     ]
     found.sort(key=lambda reason: -reason.count)
+    most = 6
     if len(found) > most + 1:
         found[most:] = [Reason(f"{len(found) - most:,} other reasons", sum(reason.count for reason in found[most:]))]
     return found
