@@ -3,7 +3,7 @@
 1. The exact solution, if the queue has one that is quick.
 2. Otherwise each law that is not a small phase-type law is replaced by one (`surrogates`), and that queue is solved:
    exactly if that is quick, and else by an expansion of its exact chain in a few modes (`modes`, `expansion`).
-3. If the expansion does not settle within the budget, the diffusion approximation.
+3. If the expansion does not settle within the budget, one in two modes; failing that, the diffusion approximation.
 
 Arrivals more regular than a few dozen phases can imitate are solved at two larger variances, and the answers are
 extrapolated to the true variance. Every choice rests on estimated times, so a queue always takes the same route.
@@ -20,6 +20,7 @@ from .exact import exact, exact_seconds
 from .exact.routes import phase_order
 from .exact.totals import metrics
 from .expansion import expand
+from .modes import MOST_MODES
 from .surrogates import surrogate
 
 _BUDGET = 1.2  # estimated seconds
@@ -78,14 +79,21 @@ def _solved(queue: Queue, seconds: float, *, tried: bool = False) -> dict[str, A
         with contextlib.suppress(NotApplicable):
             return _exactly(queue)
     with contextlib.suppress(NotApplicable):
-        answer = expand(queue, seconds)
-        details = answer["details"]
-        details.update(route=f"expansion in {details['modes']} modes to degree {details['degree']}", exact=False)
-        return answer
+        return _expanded(queue, seconds, MOST_MODES)
     if cost <= seconds:
         with contextlib.suppress(NotApplicable):
             return _exactly(queue)
+    if phase_order(queue.laws(1)[1]) > 2:  # two modes describe the law more coarsely, but afford far higher degrees
+        with contextlib.suppress(NotApplicable):
+            return _expanded(queue, seconds / 2, 2)
     return {**diffusion(queue), "details": {"route": "diffusion approximation", "exact": False}}
+
+
+def _expanded(queue: Queue, seconds: float, most_modes: int) -> dict[str, Any]:
+    answer = expand(queue, seconds, most_modes)
+    details = answer["details"]
+    details.update(route=f"expansion in {details['modes']} modes to degree {details['degree']}", exact=False)
+    return answer
 
 
 def _extrapolated(queue: Queue, service: Distribution) -> dict[str, Any]:

@@ -26,9 +26,9 @@ _DEGREES = {1: (1,), 2: (1, 2, 4, 8, 12, 18, 26, 36, 50, 70), 3: (1, 2, 4, 6, 8,
 _FEW_DEGREES = (1, 2, 3, 4, 5, 6, 8, 10)
 
 
-def expand(queue: Queue, seconds: float) -> dict[str, Any]:
+def expand(queue: Queue, seconds: float, most_modes: int = MOST_MODES) -> dict[str, Any]:
     """The answer for a queue with phase-type laws. Its details give the `degree` and the last `change`."""
-    order, depth = _modes(queue, seconds), _DEPTH
+    order, depth = min(_modes(queue, seconds), most_modes), _DEPTH
     ladder, answer, change = _ladder(queue, order, depth, seconds), None, math.inf
     degree, usable = 0, False
     while ladder and change > _SETTLED:

@@ -1,10 +1,14 @@
-"""Figure 7 of Brandwajn and Begin (2016) at light load, by the iteration of their section 7.2 taken literally.
+"""The iteration of section 7.2 of Brandwajn and Begin (2016) taken literally, on Figure 7 and a sample of their grid.
 
 It shares no code with `reduced-state`, and so tells an error of the method from an error of ours. The `pinned` variant,
 which the paper does not describe, also forces the selected server to be busy with probability n/c.
 """
 
+import functools
+import itertools
+
 import numpy as np
+import pandas as pd
 from queues import fitted
 
 from queueaudit.analytic import solve
@@ -15,7 +19,7 @@ def time_shares(law):
     return shares / shares.sum()
 
 
-def mean_in_system(queue, pinned):
+def iterate(queue, pinned):
     """The states of a level are (arrival phase, phase of the selected server), with 0 for idle."""
     arrival, service, c, top = queue.arrival, queue.service, queue.servers, queue.capacity
     same_arrival, same_server = np.eye(arrival.order), np.eye(service.order + 1)
@@ -26,6 +30,7 @@ def mean_in_system(queue, pinned):
     def others(n, u):  # equations 3 and 4
         return np.diag(np.where(idle, u, u * (1 - 1 / min(max(n, 1), c))))
 
+    @functools.cache
     def up(n):
         return np.kron(renew, same_server + (np.outer(idle, start - idle) / (c - n) if n < c else 0))
 
@@ -35,7 +40,7 @@ def mean_in_system(queue, pinned):
     busy = np.minimum(np.arange(top + 1), c) / c
     p = np.array([np.outer(time_shares(arrival), np.r_[1 - b, b * time_shares(service)]) for b in busy])
     before = np.zeros_like(p)
-    while np.abs(p - before).max() > 1e-8:
+    while np.abs(p - before).max() > 1e-7:
         before = p.copy()
         for n in range(top + 1):
             w, u = p.sum(axis=2) @ renew.sum(axis=1), c * p.sum(axis=1) @ finish  # equations 5 and 2
@@ -47,16 +52,28 @@ def mean_in_system(queue, pinned):
                 new *= np.where(idle, (1 - busy[n]) / new[:, 0].sum(), busy[n] / new[:, 1:].sum())
             p[n] = (p[n] + new / new.sum()) / 2
     pmf = np.r_[1, np.cumprod(w[:-1] / u[1:])]  # equation 6
-    return pmf @ np.arange(top + 1) / pmf.sum()
+    seen = pmf * w / (pmf @ w)  # by arrivals
+    return {"mean_in_system": pmf @ np.arange(top + 1) / pmf.sum(), "p_all_busy": seen[c:].sum(), "p_loss": seen[-1]}
+
+
+def errors(queue):
+    """In percent, by metric and variant, where the truth is above the paper's floor."""
+    truth, printed = solve(queue, "exact"), iterate(queue, pinned=False)
+    found = {"reduced-state": solve(queue, "reduced-state"), "as printed": printed, "pinned": iterate(queue, True)}
+    return {
+        (metric, name): 100 * (values[metric] / truth[metric] - 1)
+        for metric in printed
+        for name, values in found.items()
+        if truth[metric] > 0.01
+    }
 
 
 if __name__ == "__main__":
-    for load in (0.1, 0.3, 0.5):
-        queue = fitted(16, 100, load, 3, 0.5)
-        truth = solve(queue, "exact")["mean_in_system"]
-        values = {
-            "reduced-state": solve(queue, "reduced-state")["mean_in_system"],
-            "as printed": mean_in_system(queue, pinned=False),
-            "pinned": mean_in_system(queue, pinned=True),
-        }
-        print(f"load {load}:", "; ".join(f"{name} {value / truth - 1:+.1%}" for name, value in values.items()))
+    loads = (0.1, 0.3, 0.5)
+    print(pd.DataFrame({load: errors(fitted(16, 100, load, 3, 0.5)) for load in loads}).loc["mean_in_system"].round(1))
+    cvs = [0.5, 1.5, 2, 2.5, 3, 3.5, 4]
+    grid = list(itertools.product([8], [12, 16, 20, 24, 32], np.arange(5, 16) / 10, cvs, cvs))
+    sample = np.random.default_rng(0).choice(len(grid), 100, replace=False)
+    sizes = pd.DataFrame([errors(fitted(*grid[k])) for k in sample]).abs()
+    table = {"queues": sizes.count(), "median": sizes.median(), "% over 5": 100 * (sizes > 5).sum() / sizes.count()}
+    print(pd.DataFrame(table).round(2))

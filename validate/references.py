@@ -9,6 +9,7 @@ import numpy as np
 
 from ..analytic import NotApplicable, solve
 from ..analytic.exact import exact_seconds
+from ..analytic.exact.routes import MAX_MEMORY
 from ..model import METRICS, Queue
 from ..model.errors import Floats, unknown
 from ..sim.pilot import TooCostly
@@ -18,6 +19,7 @@ from ..sim.timescale import timescale
 from ..sim.tracing import check_engines
 
 _KINDS = ("simulation", "exact", "auto")
+MODEST_MEMORY = 1e9  # for an exact reference that simulation could replace, since every worker may take as much at once
 _CUSTOMERS_A_SECOND = {"fast": 1.5e7, "simpy": 1e4}
 
 
@@ -65,10 +67,10 @@ def simulated_reference(
     )
 
 
-def exact_reference(queue: Queue, metrics: tuple[str, ...]) -> Reference:
+def exact_reference(queue: Queue, metrics: tuple[str, ...], max_memory: float = MAX_MEMORY) -> Reference:
     started = time.perf_counter()
     try:
-        solution = solve(queue, "exact")
+        solution = solve(queue, "exact", max_memory=max_memory)
     except NotApplicable as reason:
         return Reference("none", note=f"no exact reference: {reason}")
     intervals = {name: [value] * 3 for name in (*METRICS, *metrics) if (value := solution.get(name)) is not None}
@@ -79,7 +81,7 @@ def exact_reference(queue: Queue, metrics: tuple[str, ...]) -> Reference:
 
 def exact_cost(queue: Queue, settings: Settings) -> float:
     """The customers that could be simulated in the time of the exact solution: an estimate, the same in every run."""
-    return exact_seconds(queue) * _CUSTOMERS_A_SECOND[engine_for(queue, settings.engine)]
+    return exact_seconds(queue, MODEST_MEMORY) * _CUSTOMERS_A_SECOND[engine_for(queue, settings.engine)]
 
 
 def least_cost(queue: Queue, settings: Settings) -> float:

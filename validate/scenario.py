@@ -22,7 +22,7 @@ from ..model.errors import InputError
 from ..model.metrics import parse_metric
 from ..sim.settings import BUDGETS, Settings, engine_for, least_budget
 from .answers import Answer, ask
-from .references import Reference, exact_cost, exact_reference, least_cost, simulated_reference
+from .references import MODEST_MEMORY, Reference, exact_cost, exact_reference, least_cost, simulated_reference
 from .study import Comparison
 from .verdicts import judge_value
 
@@ -98,7 +98,9 @@ class _Worker:
         if comparison.reference != "exact" and (math.isinf(worth) or worth > least_cost(queue, settings)):
             first = self.simulated(settings, 0, worth)
         if first.kind == "none":
-            exact = self.piece(lambda: exact_reference(queue, extra), "exact reference", extra, _digest("analytic"))
+            limits = () if comparison.reference == "exact" else (MODEST_MEMORY,)
+            inputs = "exact reference", extra, limits, _digest("analytic")
+            exact = self.piece(lambda: exact_reference(queue, extra, *limits), *inputs)
             if comparison.reference == "exact" or exact.intervals.keys() >= {*comparison.metrics, *extra}:
                 return exact
             first = self.simulated(settings, 0)

@@ -72,15 +72,15 @@ def exact(queue: Queue, *, max_seconds: float = MAX_SECONDS, max_memory: float =
     raise refusal
 
 
-def exact_seconds(queue: Queue) -> float:
-    """The estimated time of `exact`; infinity if no route applies, or none within the default memory.
+def exact_seconds(queue: Queue, max_memory: float = MAX_MEMORY) -> float:
+    """The estimated time of `exact`; infinity if no route applies, or none within `max_memory`.
 
     The estimate depends on the queue alone, not on the machine. It may exceed the default time budget.
     """
     if not queue.stable:
         return math.inf
     routes = _routes(queue, MAX_SECONDS)
-    return next((route.cost.seconds for route in routes if route.cost.memory <= MAX_MEMORY), math.inf)
+    return next((route.cost.seconds for route in routes if route.cost.memory <= max_memory), math.inf)
 
 
 def phase_order(law: Distribution) -> float:

@@ -161,3 +161,9 @@ def test_the_time_unit_changes_nothing_else(unit):
 def test_an_unstable_queue_is_refused():
     with pytest.raises(UnstableQueue):
         auto(Queue(LogNormal(mean=1, cv=2), LogNormal(mean=2, cv=2), 2))
+
+
+def test_an_expansion_that_does_not_settle_falls_back_on_two_modes():
+    queue = Queue(fit(rate=51.2, cv=3.5, skewness=4.44271), fit(mean=1, cv=3, skewness=3.77778), 64)
+    truth = simulate(queue, metrics="mean_in_system", precision=0.01, seed=0, n_jobs=1)["mean_in_system"].value
+    assert solve(queue, "auto")["mean_in_system"] == pytest.approx(truth, rel=0.05)  # diffusion is 28% too high

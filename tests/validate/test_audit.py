@@ -8,8 +8,11 @@ import pandas as pd
 import pytest
 
 from queueaudit.analytic import Bound, NotApplicable, solve
+from queueaudit.analytic.exact import exact_seconds
 from queueaudit.model import AccuracyWarning, Exponential, LogNormal, Queue, fit
+from queueaudit.sim.settings import check_settings
 from queueaudit.validate import audit
+from queueaudit.validate.references import exact_cost
 from queueaudit.validate.runner import carry_out
 from queueaudit.validate.study import make_study
 from queueaudit.validate.verdicts import judge_bound, judge_value
@@ -233,3 +236,8 @@ def test_the_other_rows_of_a_results_file_are_not_unknown_to_part_of_its_study(t
     (tmp_path / "r.csv").write_text("scenario,mean_wait\n" + "".join(f"{queue.id},0.25\n" for queue in QUEUES))
     study = make_study(QUEUES, tmp_path / "r.csv", metrics="mean_wait", reference="exact")
     assert carry_out(study.only([QUEUES[0].id])).scores["verdict"].tolist() == ["pass"]
+
+
+def test_an_exact_reference_that_needs_gigabytes_is_not_chosen_unasked():
+    queue = Queue(fit(rate=230.4, cv=2), fit(mean=1, cv=3), 256, 1024)
+    assert exact_cost(queue, check_settings()) > 1.5e7 * 2 * exact_seconds(queue)
