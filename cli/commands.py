@@ -84,7 +84,7 @@ def run(
     else:
         printing.summary(report)
     if out is not None:
-        printing.say(f"Report: {out / 'report.html'}")
+        printing.say(f"Report: {out / 'report.html'}" if plan.methods else f"Dataset: {out / 'truth.parquet'}")
 
 
 @app.command()
@@ -104,7 +104,7 @@ def check(
     for paragraphs, colour in ((findings.doubts, "yellow"), (findings.faults, "red")):
         if paragraphs:
             printing.say(regression.shortened(paragraphs), colour)
-    counts = f"{findings.compared} compared, {len(findings.faults)} faults, {len(findings.doubts)} left open"
+    counts = f"{findings.compared} compared, {len(findings.faults)} faults, {len(findings.doubts)} warnings"
     printing.say(f"{'FAILED' if findings.faults else 'Passed'}: {counts}", "bold")
     raise typer.Exit(1 if findings.faults else 0)
 

@@ -72,8 +72,8 @@ def summary(report: Any) -> None:
 
     study, truth = report.manifest["study"], report.truth
     say(study["title"], "bold")
-    converged, tolerance = truth["converged"].sum(), study["tolerance"] * 100
-    say(f"{len(truth):,} scenarios, {converged:,} references converged, tolerance {tolerance:g}%")
+    tolerance = f", tolerance {study['tolerance'] * 100:g}%" if study["methods"] else ""
+    say(f"{len(truth):,} scenarios, {truth['converged'].sum():,} references converged{tolerance}")
     if report.scores.empty:
         return
     for metric, part in report.summary().groupby("metric", sort=False):

@@ -38,7 +38,10 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     by_lower = {option.lower(): option for option in known}
     near = difflib.get_close_matches(name.lower()[:100], by_lower, n=1, cutoff=0.6)
-    hint = f"did you mean {by_lower[near[0]]!r}?" if near else "choose from " + ", ".join(by_lower.values())
+    if len(whole_word := [option for option in by_lower if name.lower() in option.split("_")]) > 1:
+        near = whole_word  # "wait" is no nearer to p_wait than to mean_wait
+    names = " or ".join(repr(by_lower[option]) for option in near)
+    hint = f"did you mean {names}?" if near else "choose from " + ", ".join(by_lower.values())
     return InputError(f"unknown {kind} {quote(name)}; {hint}")
 
 

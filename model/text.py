@@ -96,6 +96,8 @@ def _match(kind: str, name: str, known: Any) -> str:
     for option in known:
         if option.lower() == name.lower():
             return option
+    if kind == "distribution" and name.lower() == "poisson":
+        raise InputError("laws are of the time between arrivals, so Poisson arrivals are written Exponential(rate=...)")
     raise unknown(kind, name, known)
 
 

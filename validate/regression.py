@@ -118,6 +118,10 @@ def check(study: Study, baseline: Path | None, false_alarm: float, n_jobs: int, 
             lead = {"unclear": "changed, too little to judge", "worse": "got worse", "lost": "lost its answer"}[how]
             paragraph = _describe(report, row, f"{lead} (baseline: {_claim(earlier)})")
             (findings.doubts if how == "unclear" else findings.faults).append(paragraph)
+    if len(old.scores) and not before.keys() & {
+        *zip(scores["scenario"], scores["method"], scores["metric"], strict=True)
+    }:
+        findings.faults.append("nothing in the study is in the baseline; scenarios, methods and metrics match by name")
     if dropped := set(old.scores["method"]) - set(scores["method"]):
         findings.doubts.append(f"the baseline has methods that the study no longer has: {', '.join(sorted(dropped))}")
     return findings

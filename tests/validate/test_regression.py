@@ -102,3 +102,8 @@ def test_a_stored_quantile_of_one_point_is_not_taken_for_exact():
     assert low == high
     _, low, high = _widened(stored, report, 1e-5).intervals["length_quantile(0.5)"]
     assert low <= value - 1 < value + 1 <= high
+
+
+def test_a_renamed_solver_does_not_slip_past_its_baseline(recheck):
+    findings, _ = recheck(1, 1.02, STUDY.replace("solver:solve", "solver.py:solve"))
+    assert ["nothing in the study is in the baseline" in paragraph for paragraph in findings.faults] == [True]
