@@ -5,6 +5,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 from joblib.externals.loky import ProcessPoolExecutor
 from queues import fitted
 
@@ -60,8 +61,10 @@ def fresh(function, count):
 
 
 if __name__ == "__main__":
-    for count in (20_000_000, 200_000_000):
-        print("{:,} customers: {:.2f} s, peak {:.0f} MB".format(count, *fresh(customers, count)), flush=True)
+    counts = (20_000_000, 200_000_000)
+    turns = [[fresh(customers, count) for count in counts] for _ in range(5)]
+    for count, medians in zip(counts, np.median(turns, axis=0), strict=True):
+        print("{:,} customers: {:.2f} s, peak {:.0f} MB; medians of five".format(count, *medians), flush=True)
     for count in (500, 5000):
         line = "{:,} scenarios: {:.1f} s, parent's peak {:.0f} MB, tables {:.1f} MB; rerun {:.1f} s, simulating {}"
         print(line.format(count, *fresh(scenarios, count)), flush=True)

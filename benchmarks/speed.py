@@ -35,5 +35,5 @@ if __name__ == "__main__":
             print(f"c = {servers}:", "; ".join(figures), flush=True)
 
     queue = fitted(8, 32, 0.9, 1, 1)
-    gains = [seconds(ours, "fast", queue, 10**8, 1, 1) / seconds(ours, "fast", queue, 10**8, 1, 2) for _ in range(3)]
+    gains = [seconds(ours, "fast", queue, 10**8, 1, 1) / seconds(ours, "fast", queue, 10**8, 1, 2) for _ in range(9)]
     print(f"two workers over one: {statistics.median(gains):.2f}, the median of", *(f"{gain:.2f}" for gain in gains))
