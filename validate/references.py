@@ -73,7 +73,7 @@ def exact_reference(queue: Queue, metrics: tuple[str, ...], max_memory: float = 
         solution = solve(queue, "exact", max_memory=max_memory)
     except NotApplicable as reason:
         return Reference("none", note=f"no exact reference: {reason}")
-    intervals = {name: [value] * 3 for name in (*METRICS, *metrics) if (value := solution.get(name)) is not None}
+    intervals = {name: [value] * 3 for name in (*METRICS, *metrics) if isinstance(value := solution.get(name), float)}
     pmf = np.empty(0) if solution.pmf is None else solution.pmf
     reference = Reference("exact", intervals, pmf, converged=True)
     return dataclasses.replace(reference, seconds=time.perf_counter() - started)

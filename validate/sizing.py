@@ -187,7 +187,7 @@ class _Problem:
     def predict(self, method: Any, servers: int, buffer: int) -> _Values:
         """A limit that the method says nothing about is left to the reference."""
         solution = solve(self.queue(servers, buffer), method)
-        values = {name: value for name in self.limits if (value := solution.get(name)) is not None}
+        values: dict[str, Any] = {name: value for name in self.limits if (value := solution.get(name)) is not None}
         if "p_loss" not in values or any(isinstance(v, Bound) or math.isnan(v) for v in values.values()):
             raise NotApplicable("sizing needs a number for p_loss")
         return values
