@@ -46,7 +46,7 @@ def plot(name, table, label, **options):
 def section_4(report):
     rows = rows_of(report)
     rows = rows[rows["reference"] > 0.01]
-    print(report.truth.groupby("reference_kind")[["converged", "customers", "seconds"]].agg(["mean", "sum"]))
+    show(report.truth.groupby("reference_kind")[["converged", "customers", "seconds"]].agg(["count", "sum"]))
     ours = rows[rows["method"] == "reduced-state"]
     for keys in ((), ("room",), ("room", "reference_kind")):
         spread(rows, *keys)
