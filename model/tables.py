@@ -21,9 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[-+]?((\d[\d.,' ]*|[.,]\d+)(e[-+]?\d+)?%?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
-_LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x3000: " ", 0x2212: "-", 0x200B: None} | {
-    wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
-}
+_LOOKALIKES = str.maketrans("\xa0\u202f\u3000−－＋．０１２３４５６７８９", "   --+.0123456789", "\u200b")
 SPREADSHEET_ERRORS = ("#n/a", "#num!", "#div/0!", "#value!", "#ref!", "#name?", "#null!")
 BLANKS = ("", "-", "na", "n/a", "null", "none")
 

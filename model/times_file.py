@@ -64,12 +64,15 @@ def _header(table: Table, column: str | int | None) -> Row | None:
             break
         if header and len(row.cells) < len(header.cells) == width:
             break  # a row whose last cell is blank
-        if len(row.cells) == width == 1 and _MISTYPED.fullmatch(row[0]):
+        if len(row.cells) == width and any(map(_is_failed_number, row.cells)):
             break  # to be reported, rather than taken for a header
-        if any(cell and cell.lower() in (*BLANKS, *SPREADSHEET_ERRORS) for cell in row.cells):
-            break  # likewise
         header = row
     return header
+
+
+def _is_failed_number(cell: str) -> bool:
+    """A dash is not one, since it marks a column without a unit in a row of units."""
+    return cell not in ("", "-") and (cell.lower() in (*BLANKS, *SPREADSHEET_ERRORS) or bool(_MISTYPED.fullmatch(cell)))
 
 
 def _decimal_commas(table: Table, header: Row | None) -> bool:

@@ -25,6 +25,7 @@ SAVED = {
     "a blank first time": CLEAN.replace("mon", "sun,\nmon").encode(),
     "a job named sum": CLEAN.replace("mon", "sum").encode(),
     "full-width digits": CLEAN.replace("1.5", "１．５").encode(),
+    "a full-width comma in a label": CLEAN.replace("mon", "一，二").encode(),
     "utf-8 with a stray byte": CLEAN.encode().replace(b"mon", b"m\xf6n"),
     "one column with decimal commas": "durée\n1,5\n0,25\n12\n".encode(),
 }
@@ -56,6 +57,7 @@ def test_bare_columns_positions_and_thousands(tmp_path, text, column, values):
         ("t\n1\n2 min\n", "t", "line 3: '2 min' is not a number"),
         ("2s\n1\n", None, "line 1: '2s' is not a number"),
         ("about 12.5\n1\n", None, "line 1: 'about 12.5' is not a number"),
+        ("k,t\na,about 12.5\nb,1\n", None, "line 2: 'about 12.5' is not a number"),
         ("t\nn/a\n1\n", None, "line 2: 'n/a' is not a number"),
         ("k,t\na,n/a\nb,1\n", None, "line 2: 'n/a' is not a number"),
         ("t\n1\n#DIV/0!\n", None, "line 3: '#DIV/0!' is not a number"),
@@ -81,3 +83,8 @@ def test_an_unknown_code_page_is_reported_and_spares_the_numbers(tmp_path):
     (tmp_path / "t.csv").write_bytes("\nвремя\n1.5\n2\n".encode("cp1251"))
     with pytest.warns(AccuracyWarning, match="line 2: its letters may be misread"):
         assert Empirical(file=tmp_path / "t.csv").values.tolist() == [1.5, 2]
+
+
+def test_a_row_of_units_is_part_of_the_header(tmp_path):
+    (tmp_path / "t.csv").write_text("day,t\n-,s\nmon,1\ntue,2\n")
+    assert Empirical(file=tmp_path / "t.csv").values.tolist() == [1, 2]
